@@ -1,0 +1,47 @@
+"""Per-pixel gain and offset."""
+
+import numpy as np
+
+from ..spec.demura.calibration import DemuraCalibration
+from ..spec.demura.config import DemuraLayout
+from ..spec.formats import GAIN, OFFSET
+from .arithmetic import times_gain
+
+
+def coefficients(layout: DemuraLayout, calibration: DemuraCalibration) -> tuple[np.ndarray, np.ndarray]:
+    """The gains and offsets that the words stand for, shaped (rows, columns, colours, segments)."""
+    gain = _decoded(calibration.gain_codes, calibration.gain_mean, calibration.gain_step)
+    offset = _decoded(calibration.offset_codes, calibration.offset_mean, calibration.offset_step)
+    np.clip(gain, GAIN.lowest, GAIN.highest, out=gain)
+    np.clip(offset, OFFSET.lowest, OFFSET.highest, out=offset)
+    for colour, table in enumerate(calibration.exceptions if layout.exceptions else ()):
+        reserved = calibration.offset_codes[:, :, colour] == layout.offset_field(colour).lowest
+        row, column, segment = np.nonzero(reserved)
+        page_size = 1 << layout.exception_index_bits(colour)
+        slot = calibration.gain_codes[row, column, colour, segment].astype(np.int32) % page_size
+        index = calibration.flags[row, column].astype(np.int32) * page_size + slot
+        gain[row, column, colour, segment], offset[row, column, colour, segment] = table[index].T
+    return gain, offset
+
+
+def _decoded(codes: np.ndarray, mean: np.ndarray, step: np.ndarray) -> np.ndarray:
+    return codes.astype(np.int32) * step.astype(np.int32) + mean.astype(np.int32)
+
+
+class DemuraModel:
+    def __init__(self, layout: DemuraLayout, calibration: DemuraCalibration) -> None:
+        self._bounds = calibration.bounds
+        self._gain, self._offset = coefficients(layout, calibration)
+        if layout.block != (1, 1):
+            rows = np.arange(layout.video.height)[:, None] // layout.block[1]
+            columns = np.arange(layout.video.width) // layout.block[0]
+            self._gain, self._offset = self._gain[rows, columns], self._offset[rows, columns]
+
+    def correct(self, working: np.ndarray) -> np.ndarray:
+        """Working values shaped (…, height, width, colours), as CORRECTED values."""
+        gain, offset = self._gain[..., 0], self._offset[..., 0]
+        for segment, bound in enumerate(self._bounds.T, start=1):
+            reached = working >= bound
+            gain = np.where(reached, self._gain[..., segment], gain)
+            offset = np.where(reached, self._offset[..., segment], offset)
+        return times_gain(working, gain) + offset

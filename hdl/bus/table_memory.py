@@ -1,0 +1,93 @@
+"""A block RAM that video reads at full rate and the host loads and reads back."""
+
+from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth.lib import data, memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.packing import to_integers
+from ...spec.registers import Table
+from ..pipeline import staged
+from .ports import TABLE_BUS
+
+
+class TableMemory(wiring.Component):
+    """entry[n] = table[index[n]], three clocks later, for each of `readers` readers in every clock.
+
+    Each reader has its own copy with one write port and one registered read port, which every FPGA's block
+    RAM offers. The host reads through the first copy, in a clock when `busy` is low. While `locked` is high
+    its writes are refused, so that the picture cannot change inside a frame.
+    """
+
+    latency = 3
+
+    def __init__(self, table: Table, readers: int = 1) -> None:
+        self._table = table
+        self._readers = readers
+        super().__init__(
+            {
+                "bus": In(TABLE_BUS),
+                "locked": In(1),
+                "busy": In(1),
+                "index": In(data.ArrayLayout(max(1, (table.depth - 1).bit_length()), readers)),
+                "entry": Out(data.ArrayLayout(table.width, readers)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        bus, table = self.bus, self._table
+        host_index = bus.index[: len(self.index[0])]
+        words = range(table.words_per_entry)
+
+        chosen, write, refuse, reading = Signal(), Signal(len(words)), Signal(), Signal()
+        m.d.sync += [
+            chosen.eq(bus.start & (bus.table == table.number)),
+            refuse.eq(chosen & bus.write & self.locked),
+            write.eq(
+                Mux(chosen & bus.write & ~self.locked, Cat(_is_word(bus, n, len(words)) for n in words), 0)
+            ),
+            reading.eq(chosen & ~bus.write | reading & self.busy),
+        ]
+        read_progress = Signal(self.latency)
+        m.d.sync += read_progress.eq(Cat(reading & ~self.busy, read_progress))
+
+        initial = [] if table.initial is None else to_integers(table.initial)
+        for reader in range(self._readers):
+            index = self.index[reader] if reader else Mux(self.busy, self.index[0], host_index)
+            address = staged(m, index, f"address_{reader}")
+            for word in words:
+                width = min(32, table.width - 32 * word)
+                contents = [entry >> 32 * word & 0xFFFFFFFF for entry in initial]
+                ram = memory.Memory(
+                    shape=width, depth=max(2, table.depth), init=contents, attrs=ram_attributes()
+                )
+                m.submodules[f"ram_{reader}_{word}"] = ram
+                write_port, read_port = ram.write_port(), ram.read_port()
+                m.d.comb += [
+                    write_port.en.eq(write[word]),
+                    write_port.addr.eq(host_index),
+                    write_port.data.eq(bus.write_data),
+                    read_port.addr.eq(address),
+                    self.entry[reader][32 * word :].eq(staged(m, read_port.data, f"read_{reader}_{word}")),
+                ]
+
+        parts = Array(self.entry[0][32 * word : 32 * word + 32] for word in words)
+        word_read = parts[bus.word[: (len(words) - 1).bit_length()]]
+        m.d.comb += [
+            bus.done.eq(refuse | write.any() | read_progress[-1]),
+            bus.refused.eq(refuse),
+            bus.read_data.eq(Mux(read_progress[-1], word_read, 0)),
+        ]
+        return m
+
+
+def _is_word(bus: wiring.PureInterface, word: int, count: int) -> Signal:
+    return bus.word[: (count - 1).bit_length()] == word
+
+
+def ram_attributes() -> dict[str, int]:
+    """For a RAM whose result is unused when it is read and written at one address in one clock.
+
+    Without this, Yosys builds registers and a multiplexer round the RAM to return the old contents.
+    """
+    return {"no_rw_check": 1}

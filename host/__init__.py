@@ -1,0 +1,1 @@
+"""Fitting, file formats, exports, reports, demos and the command."""

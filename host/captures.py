@@ -1,0 +1,24 @@
+"""A panel's measured light, as the demura fit takes it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass
+class Captures:
+    """Panel-sized light maps in any one linear unit, with dark level, vignetting and exposure taken out."""
+
+    #: Drive code → (height, width, colours), the mean of its takes. NaN where a reading is missing or clipped.
+    light: dict[int, NDArray[np.float32]]
+    #: Drive code → how many takes its map is the mean of. A level left out had one.
+    takes: dict[int, int] = field(default_factory=dict)
+    #: Drive code → for each colour, the variance of one take's noise, at the levels that were repeated.
+    noise_variance: dict[int, NDArray[np.float64]] = field(default_factory=dict)
+    #: Readings that were set to NaN, by cause: "missing" or "saturated".
+    unusable: dict[str, int] = field(default_factory=dict)
+    #: Drive code → its file's name, for messages.
+    names: dict[int, str] = field(default_factory=dict)
+    #: What the user should know, such as files that were passed over.
+    remarks: list[str] = field(default_factory=list)

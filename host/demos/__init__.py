@@ -1,0 +1,1 @@
+"""Closed-loop demonstrations on the simulated panel, and their report."""

@@ -1,0 +1,1 @@
+"""Simulator back ends and the simulated panel."""

@@ -1,0 +1,1 @@
+"""What a core is: configuration, number formats, table layouts and the register map."""

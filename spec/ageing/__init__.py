@@ -1,0 +1,1 @@
+"""Burn-in compensation: configuration, table layouts and registers."""

@@ -1,0 +1,1 @@
+"""Column calibration: configuration, table layout and registers."""

@@ -1,0 +1,120 @@
+"""A core's whole configuration. Constructing one checks it and fills in its defaults."""
+
+import re
+from math import ceil
+from typing import Any
+
+from msgspec.structs import force_setattr, replace
+
+from .ageing.config import AgeingConfig
+from .column.config import ColumnConfig
+from .demura.config import DemuraConfig, DemuraLayout
+from .errors import require
+from .formats import ceil_div, power_of_two_at_least
+from .keywords import VERILOG_KEYWORDS
+from .section import Section
+from .video import Video
+
+PAGE_BYTES = 4096
+MEMORY_ADDRESS_BITS = 32
+BUS_WIDTHS = (32, 64, 128, 256, 512, 1024)
+#: A default bus is this much wider than the mean traffic, to catch up after pauses.
+_BUS_MARGIN = 1.2
+
+
+class MemoryConfig(Section, frozen=True):
+    """The `[memory]` table: the AXI4 master, which exists only when a table is external."""
+
+    bus_bits: int = 0  # 0: the narrowest that keeps up with the video
+    burst_beats: int = 16
+    base_address: int = 0
+
+    def __post_init__(self) -> None:
+        require(
+            self.bus_bits in (0, *BUS_WIDTHS), f"memory.bus_bits is {self.bus_bits}; use one of {BUS_WIDTHS}"
+        )
+        require(
+            self.burst_beats in (2, 4, 8, 16, 32),
+            f"memory.burst_beats is {self.burst_beats}; use 2, 4, 8, 16 or 32",
+        )
+        require(
+            self.base_address >= 0 and self.base_address % PAGE_BYTES == 0,
+            f"memory.base_address is {self.base_address:#x}; use a multiple of {PAGE_BYTES:#x}",
+        )
+
+
+class Config(Section, frozen=True, kw_only=True):
+    name: str = "unmura_core"
+    video: Video
+    demura: DemuraConfig | None = None
+    column: ColumnConfig | None = None
+    ageing: AgeingConfig | None = None
+    memory: MemoryConfig = MemoryConfig()
+
+    def __post_init__(self) -> None:
+        require(
+            re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", self.name) and self.name not in VERILOG_KEYWORDS,
+            f"name {self.name!r} cannot be a Verilog module; use up to 64 letters, digits and underscores, "
+            "starting with a letter, and no keyword",
+        )
+        for block in ("demura", "column", "ageing"):
+            if (table := getattr(self, block)) is not None:
+                force_setattr(self, block, table.resolved(self.video))
+        if not self.memory.bus_bits:
+            wanted = power_of_two_at_least(ceil(self.read_bits_per_clock * _BUS_MARGIN))
+            force_setattr(self, "memory", replace(self.memory, bus_bits=min(max(wanted, 32), BUS_WIDTHS[-1])))
+        require(
+            self.memory.base_address + self.memory_bytes <= 1 << MEMORY_ADDRESS_BITS,
+            f"the external tables take {self.memory_bytes:,} bytes and would end beyond 4 GiB; "
+            "lower memory.base_address, or use larger groups or fewer segments",
+        )
+
+    @property
+    def blocks(self) -> tuple[str, ...]:
+        """The blocks that are built, in the order that video meets them. Demura and ageing bring the curves."""
+        built = {
+            "curves": self.demura or self.ageing,
+            "ageing": self.ageing,
+            "demura": self.demura,
+            "column": self.column,
+        }
+        return tuple(name for name, table in built.items() if table is not None)
+
+    @property
+    def demura_layout(self) -> DemuraLayout:
+        assert self.demura is not None
+        return DemuraLayout.of(self.video, self.demura)
+
+    @property
+    def external_demura(self) -> bool:
+        return self.demura is not None and self.demura.memory == "external"
+
+    @property
+    def has_memory_port(self) -> bool:
+        return self.memory_bytes > 0
+
+    @property
+    def read_bits_per_clock(self) -> float:
+        demura = self.demura_layout.grid.bits_per_clock if self.external_demura else 0
+        return demura + (self.ageing.read_bits_per_clock(self.video) if self.ageing else 0)
+
+    @property
+    def demura_address(self) -> int:
+        return self.memory.base_address
+
+    @property
+    def ageing_address(self) -> int:
+        """The first page after the demura table."""
+        taken = self.demura_layout.grid.memory_bytes(self.memory.bus_bits) if self.external_demura else 0
+        return self.demura_address + ceil_div(taken, PAGE_BYTES) * PAGE_BYTES
+
+    @property
+    def memory_bytes(self) -> int:
+        ageing = self.ageing.memory_bytes(self.video, self.memory.bus_bits) if self.ageing else 0
+        return self.ageing_address - self.memory.base_address + ageing
+
+    def stored_keys(self, block: str) -> dict[str, Any]:
+        """What one block's calibration depends on. The rest, such as pixels a clock, may change under it."""
+        picture = ("width", "height", "channels", "input_bits", "output_bits")
+        keys = {f"video.{key}": getattr(self.video, key) for key in picture}
+        return keys | {f"{block}.{key}": value for key, value in getattr(self, block).stored_keys().items()}

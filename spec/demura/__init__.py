@@ -1,0 +1,1 @@
+"""Demura: configuration, word layout and registers."""
