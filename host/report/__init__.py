@@ -1,0 +1,1 @@
+"""Self-contained HTML reports: `page` lays out what `plots` and `pictures` draw."""
