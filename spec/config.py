@@ -34,8 +34,8 @@ class MemoryConfig(Section, frozen=True):
             self.bus_bits in (0, *BUS_WIDTHS), f"memory.bus_bits is {self.bus_bits}; use one of {BUS_WIDTHS}"
         )
         require(
-            self.burst_beats in (2, 4, 8, 16, 32),
-            f"memory.burst_beats is {self.burst_beats}; use 2, 4, 8, 16 or 32",
+            self.burst_beats in (4, 8, 16, 32),
+            f"memory.burst_beats is {self.burst_beats}; use 4, 8, 16 or 32",
         )
         require(
             self.base_address >= 0 and self.base_address % PAGE_BYTES == 0,

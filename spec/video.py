@@ -70,3 +70,7 @@ class Video(Section, frozen=True):
     def component_position(self, lane: int, colour: int) -> int:
         """Which component of `tdata`, counted from the low bits, holds this subpixel."""
         return lane * len(self.colours) + self.component_order.index(self.colours[colour])
+
+    def is_padding(self, lane: int) -> bool:
+        """Whether this lane of a line's last beat lies beyond the picture."""
+        return lane > (self.width - 1) % self.pixels_per_clock

@@ -85,9 +85,9 @@ def _is_word(bus: wiring.PureInterface, word: int, count: int) -> Signal:
     return bus.word[: (count - 1).bit_length()] == word
 
 
-def ram_attributes() -> dict[str, int]:
-    """For a RAM whose result is unused when it is read and written at one address in one clock.
+def ram_attributes() -> dict[str, int | str]:
+    """For a block RAM whose result is unused when it is read and written at one address in one clock.
 
-    Without this, Yosys builds registers and a multiplexer round the RAM to return the old contents.
+    Without `no_rw_check`, Yosys builds registers and a multiplexer round the RAM to return the old contents.
     """
-    return {"no_rw_check": 1}
+    return {"no_rw_check": 1, "ram_style": "block"}

@@ -1,0 +1,59 @@
+"""The whole core, a frame at a time."""
+
+import numpy as np
+
+from ..spec.calibration import DEFAULT_CONTROLS, Calibration, Controls
+from ..spec.config import Config
+from ..spec.curves import Curves
+from .ageing.model import AgeingModel
+from .column.model import ColumnModel
+from .curves import CurvesModel, rescale
+from .demura import DemuraModel
+
+
+class GoldenCore:
+    """What a core puts out after reset and loading `calibration`. With ageing, each frame adds to its state."""
+
+    def __init__(self, config: Config, calibration: Calibration, controls: Controls = DEFAULT_CONTROLS) -> None:
+        self._config, self._calibration = config, calibration
+        self._in_force = calibration.curves or Curves.power_law(config.video)
+        self.ageing = AgeingModel(config, calibration.ageing, self._in_force) if calibration.ageing else None
+        self._demura = DemuraModel(config.demura_layout, calibration.demura) if calibration.demura else None
+        self.set_controls(controls)
+
+    def set_controls(self, controls: Controls) -> None:
+        """From the next frame on."""
+        config, calibration = self._config, self._calibration
+        self._keep_black = controls.keep_black
+        self._active = calibration.active_blocks(config, controls)
+        self._curves = CurvesModel(config.video, self._in_force, bypassed="curves" not in self._active)
+        self._column = None
+        if calibration.column is not None and "column" in self._active:
+            self._column = ColumnModel(config, calibration.column, keep_black=controls.keep_black)
+
+    def process(self, frames: np.ndarray) -> np.ndarray:
+        """Input codes shaped (frames, height, width, colours), as output codes."""
+        result = np.empty(frames.shape, np.uint16)
+        if self.ageing is None and frames[:1].size < 1 << 16:
+            result[:] = self._process(frames)  # small frames are quicker all at once
+        else:
+            for index, frame in enumerate(frames):
+                result[index] = self._process(frame)
+        return result
+
+    def _process(self, codes: np.ndarray) -> np.ndarray:
+        drive = self._drive(codes) if "curves" in self._config.blocks else rescale(self._config.video, codes)
+        if self.ageing is not None:
+            self.ageing.count(codes, drive)
+        return drive if self._column is None else self._column.correct(drive)
+
+    def _drive(self, codes: np.ndarray) -> np.ndarray:
+        working = self._curves.to_working(codes)
+        if self.ageing is not None and "ageing" in self._active:
+            working = self.ageing.apply(working)
+        if self._demura is not None and "demura" in self._active:
+            working = self._demura.correct(working)
+        drive = self._curves.to_drive(working)
+        if self._keep_black:
+            drive[codes == 0] = 0
+        return drive

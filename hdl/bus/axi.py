@@ -1,0 +1,40 @@
+"""The three AXI interfaces, with their standard signal names, each from the manager's side."""
+
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.config import MEMORY_ADDRESS_BITS
+from ...spec.registers import ADDRESS_BITS
+
+OKAY, SLVERR = 0b00, 0b10
+ID_BITS = 1
+
+
+def _channel(prefix: str, flow: wiring.Flow, **payload: int) -> dict[str, wiring.Member]:
+    members = {prefix + name: flow(width) for name, width in payload.items()}
+    return members | {f"{prefix}valid": flow(1), f"{prefix}ready": flow.flip()(1)}
+
+
+def axi_stream(data_bits: int) -> wiring.Signature:
+    return wiring.Signature(_channel("t", Out, data=data_bits, user=1, last=1))
+
+
+AXI_LITE = wiring.Signature(
+    _channel("aw", Out, addr=ADDRESS_BITS, prot=3)
+    | _channel("w", Out, data=32, strb=4)
+    | _channel("b", In, resp=2)
+    | _channel("ar", Out, addr=ADDRESS_BITS, prot=3)
+    | _channel("r", In, data=32, resp=2)
+)
+
+
+def axi_memory(bus_bits: int) -> wiring.Signature:
+    burst = {"id": ID_BITS, "addr": MEMORY_ADDRESS_BITS, "len": 8, "size": 3, "burst": 2}
+    burst |= {"lock": 1, "cache": 4, "prot": 3}
+    return wiring.Signature(
+        _channel("aw", Out, **burst)
+        | _channel("w", Out, data=bus_bits, strb=bus_bits // 8, last=1)
+        | _channel("b", In, id=ID_BITS, resp=2)
+        | _channel("ar", Out, **burst)
+        | _channel("r", In, id=ID_BITS, data=bus_bits, resp=2, last=1)
+    )

@@ -1,0 +1,98 @@
+"""The demura block: table, decoders and correctors, wired to their registers."""
+
+from amaranth import Module, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.config import Config
+from ...spec.formats import CORRECTED, WORKING
+from ...spec.registers import Bank
+from ..bus.cell_fetcher import CellFetcher
+from ..bus.ports import TABLE_BUS, bank_signature, read_port, share_table_bus
+from ..pipeline import SLOT, SUPPLY, pixels, slot_stages, staged
+from .corrector import Corrector
+from .decoder import CoefficientDecoder, decoder_latency
+from .store import CellStore
+
+
+class DemuraBlock(wiring.Component):
+    """corrected = working × gain + offset, with each subpixel's own coefficients. One beat a clock.
+
+    `working` arrives `working_at` clocks after its `slot`, and `corrected` leaves `latency` clocks after
+    `working`. With one segment, coefficients are decoded while the working value is still on its way.
+    With an external table there are also the members of `CellFetcher` that face the core.
+    """
+
+    def __init__(self, config: Config, bank: Bank, working_at: int) -> None:
+        self._config, self._bank, self._layout = config, bank, config.demura_layout
+        layout, video = self._layout, config.video
+        self._wait = decoder_latency(layout) if layout.segments > 1 else 0
+        self._decode_at = working_at + self._wait - decoder_latency(layout)
+        self.latency = self._wait + Corrector.latency
+        members = {
+            "regs": In(bank_signature(bank)),
+            "table": In(TABLE_BUS),
+            "bypass": In(1),
+            "slot": In(SLOT),
+            "working": In(pixels(video, WORKING.bits)),
+            "corrected": Out(pixels(video, signed(CORRECTED.bits))),
+        }
+        if layout.external:
+            members |= {"read": Out(read_port(config.memory.bus_bits)), "supply": Out(SUPPLY)}
+            members |= {"changed": Out(1), "late": Out(1), "error": Out(1)}
+        super().__init__(members)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        layout, video = self._layout, self._config.video
+        m.submodules.source = source = self._source(m)
+        m.d.comb += [source.enable.eq(~self.bypass), source.slot.eq(self.slot)]
+        tables = [] if layout.external else [source.table]
+
+        cells = staged(m, source.cells, "cells", self._decode_at - source.latency)
+        good = staged(m, source.good, "good", self._decode_at - source.latency)
+        slot = slot_stages(m, self.slot, self._decode_at)[-1]
+        working = staged(m, self.working, "working", self._wait)
+        for colour, name in enumerate(video.colours):
+            m.submodules[f"decoder_{name}"] = decoder = self._decoder(m, colour)
+            m.d.comb += [decoder.slot.eq(slot), decoder.good.eq(good)]
+            tables += [decoder.table] if layout.exceptions else []
+            for lane in range(video.pixels_per_clock):
+                m.submodules[f"corrector_{name}{lane}"] = corrector = Corrector()
+                m.d.comb += [
+                    decoder.words[lane].eq(cells[lane * layout.grid.cells_per_entry // video.pixels_per_clock]),
+                    decoder.working[lane].eq(self.working[lane][colour]),
+                    corrector.coefficients.eq(decoder.coefficients[lane]),
+                    corrector.working.eq(working[lane][colour]),
+                    self.corrected[lane][colour].eq(corrector.corrected),
+                ]
+        share_table_bus(m, self.table, tables)
+        return m
+
+    def _source(self, m: Module) -> CellStore | CellFetcher:
+        if not self._layout.external:
+            return CellStore(self._layout.grid, self._bank.table("demura_coefficients"))
+        fetcher = CellFetcher(self._layout.grid, self._config.memory.bus_bits, self._config.memory.burst_beats)
+        wiring.connect(m, fetcher.port, wiring.flipped(self.read))
+        wiring.connect(m, fetcher.supply, wiring.flipped(self.supply))
+        m.d.comb += [
+            fetcher.base.eq(self.regs.demura_base.value),
+            self.changed.eq(fetcher.changed),
+            self.late.eq(fetcher.late),
+            self.error.eq(fetcher.error),
+        ]
+        return fetcher
+
+    def _decoder(self, m: Module, colour: int) -> CoefficientDecoder:
+        layout, name = self._layout, self._config.video.colours[colour]
+        exceptions = self._bank.table(f"demura_exceptions_{name}") if layout.exceptions else None
+        decoder = CoefficientDecoder(layout, colour, exceptions)
+        if layout.exceptions:
+            m.d.comb += [decoder.half.eq(self.regs.demura_exception_half.value), decoder.in_use.eq(~self.bypass)]
+        for number, segment in enumerate(decoder.segments):
+            for kind in ("gain", "offset"):
+                register = getattr(self.regs, f"demura_{kind}_{name}{number}")
+                m.d.comb += [segment[f"{kind}_mean"].eq(register.mean), segment[f"{kind}_step"].eq(register.step)]
+            if number:
+                m.d.comb += segment.bound.eq(getattr(self.regs, f"demura_bound_{name}{number}").value)
+        return decoder

@@ -1,0 +1,103 @@
+"""Gives each input beat its place in the frame, and notices frames of the wrong shape."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..spec.video import Video
+from .bus.axi import axi_stream
+from .pipeline import pixels, subpixels
+from .skid import SkidBuffer
+
+FRAMING_ERRORS = data.StructLayout({"short_line": 1, "long_line": 1, "short_frame": 1, "long_frame": 1})
+
+
+def framed_beat(video: Video) -> data.StructLayout:
+    """The flags are those of a slot. After a beat with `bad_line`, none is placed until the next `first`."""
+    flags = dict.fromkeys(("first", "last", "placed", "line_end", "frame_end", "bad_line"), 1)
+    return data.StructLayout({**flags, "codes": pixels(video, video.input_bits)})
+
+
+class Framer(wiring.Component):
+    """Two clocks of latency. No beat is dropped or added, whatever its tuser and tlast.
+
+    `errors` pulses once for each malformed frame. Beats before the first tuser raise none: they are the rest
+    of a frame that a reset cut.
+    """
+
+    latency = 2
+
+    def __init__(self, video: Video) -> None:
+        self._video = video
+        super().__init__(
+            {
+                "video": In(axi_stream(video.tdata_bits(video.input_bits))),
+                "beats": Out(stream.Signature(framed_beat(video))),
+                "errors": Out(FRAMING_ERRORS),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        video, port = self._video, self.video
+        m.submodules.skid = skid = SkidBuffer(framed_beat(video))
+        wiring.connect(m, skid.o, wiring.flipped(self.beats))
+
+        valid, first, last = Signal(), Signal(), Signal()
+        tdata = Signal.like(port.tdata, reset_less=True, name="tdata")
+        m.d.comb += [port.tready.eq(skid.i.ready), skid.i.valid.eq(valid)]
+        with m.If(skid.i.ready):
+            m.d.sync += [
+                valid.eq(port.tvalid),
+                first.eq(port.tvalid & port.tuser),
+                last.eq(port.tvalid & port.tlast),
+                tdata.eq(port.tdata),
+            ]
+
+        step = valid & skid.i.ready
+        line_end = _position(m, video.beats_per_line, "x", step=step, move=1, restart=first)
+        last_line = _position(m, video.height, "y", step=step, move=line_end, restart=first)
+        in_frame, complete = Signal(), Signal()
+        placed = first | in_frame
+        frame_end = placed & line_end & last_line
+        bad_line = placed & (last != line_end)
+        m.d.sync += self.errors.eq(0)
+        with m.If(step):
+            m.d.sync += [
+                in_frame.eq(placed & ~bad_line & ~frame_end),
+                complete.eq(frame_end & last),
+                self.errors.short_line.eq(bad_line & last),
+                self.errors.long_line.eq(bad_line & ~last),
+                self.errors.short_frame.eq(first & in_frame),
+                self.errors.long_frame.eq(complete & ~first),
+            ]
+
+        beat = skid.i.payload
+        m.d.comb += [
+            beat.first.eq(first),
+            beat.last.eq(last),
+            beat.placed.eq(placed),
+            beat.line_end.eq(placed & line_end),
+            beat.frame_end.eq(frame_end),
+            beat.bad_line.eq(bad_line),
+        ]
+        for lane, colour in subpixels(video):
+            code = tdata.word_select(video.component_position(lane, colour), video.input_bits)
+            m.d.comb += beat.codes[lane][colour].eq(Mux(last, 0, code) if video.is_padding(lane) else code)
+        return m
+
+
+def _position(m: Module, length: int, name: str, *, step: Signal, move: Signal | int, restart: Signal) -> Signal:
+    """Whether the present beat is at the last of `length` places. A beat with `restart` is at place 0."""
+    at_last = Signal(name=f"{name}_at_last")
+    if length == 1:
+        m.d.comb += at_last.eq(1)
+        return at_last
+    place, expected_last = Signal(range(length), name=name), Signal(name=f"{name}_expected_last")
+    m.d.comb += at_last.eq(expected_last & ~restart)
+    with m.If(step):
+        with m.If(restart):
+            m.d.sync += [place.eq(move), expected_last.eq(move & (length == 2))]
+        with m.Elif(move):
+            m.d.sync += [place.eq(Mux(expected_last, 0, place + 1)), expected_last.eq(place == length - 2)]
+    return at_last
