@@ -1,18 +1,116 @@
 """The `[column]` table."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
+from msgspec.structs import replace
+
+from ..errors import require, require_range
 from ..section import Section
 from ..video import Video
+from .layout import ColumnLayout
+
+Average = Literal["signed", "magnitude", "off"]
+Order = Literal["by_column", "by_polarity"]
+
+#: In the order of the codes of `column_mode.average`.
+AVERAGES: tuple[Average, ...] = get_args(Average)
+KNOT_COUNTS = (2, 3, 5, 9, 17, 33, 65, 129)
+MAX_GROUPS = 32
+#: About twice the block RAM of the largest ECP5.
+MAX_MEMORY_BITS = 1 << 23
+PAIRS_LOG2_BITS = 3
+SETTLING_BITS = 20
+CONVERSION_BITS = 16
+SERIAL_BITS = 8
+
+_CHOICES = {
+    "comparator": ("word", "bit"),
+    "readout": ("serial", "parallel"),
+    "staircase": ("own", "fixture"),
+    "load": ("row", "dedicated"),
+    "inverse": ("auto", "subtract", "nearest"),
+    "average": AVERAGES,
+    "order": get_args(Order),
+}
 
 
 class ColumnConfig(Section, frozen=True):
     knots: int | Literal["full"] = 9
+    fraction_bits: int = 0  # 0: an eighth of a code or 1/4096 of full scale, whichever is finer
+    groups: int = 1
+    comparator: Literal["word", "bit"] = "word"
+    readout: Literal["serial", "parallel"] = "serial"
+    staircase: Literal["own", "fixture"] = "own"
+    load: Literal["row", "dedicated"] = "row"
+    # The rest are the reset values of registers.
+    inverse: Literal["auto", "subtract", "nearest"] = "auto"
+    average: Average = "signed"
+    order: Order = "by_column"
+    pairs: int = 1
+    probes: bool = True
+    load_row: int = 0
+    settling_clocks: int = 1000
+    conversion_clocks: int = 150
+    serial_clocks: int = 6
+
+    def __post_init__(self) -> None:
+        for key, choices in _CHOICES.items():
+            listed = " or ".join(f'"{choice}"' for choice in choices)
+            require(getattr(self, key) in choices, f'column.{key} is "{getattr(self, key)}"; use {listed}')
+        require(
+            self.knots == "full" or self.knots in KNOT_COUNTS,
+            f'column.knots is {self.knots}; use "full" or one of {KNOT_COUNTS}',
+        )
+        most_pairs = 1 << (1 << PAIRS_LOG2_BITS) - 1
+        require(
+            1 <= self.pairs <= most_pairs and self.pairs.bit_count() == 1,
+            f"column.pairs is {self.pairs}; use a power of two from 1 to {most_pairs}",
+        )
+        require_range("column.settling_clocks", self.settling_clocks, 0, (1 << SETTLING_BITS) - 1)
+        require_range("column.conversion_clocks", self.conversion_clocks, 0, (1 << CONVERSION_BITS) - 1)
+        require_range("column.serial_clocks", self.serial_clocks, 0, (1 << SERIAL_BITS) - 1)
+        require(
+            self.knots == "full" or (self.inverse, self.order) != ("nearest", "by_polarity"),
+            'column.inverse = "nearest" measures every code, and a knot table cannot hold those readings '
+            'from one polarity to the other; use order = "by_column", or knots = "full"',
+        )
+
+    @property
+    def nearest(self) -> bool:
+        """Whether the core inverts by the nearest code out of reset."""
+        return self.inverse == "nearest" or (self.inverse == "auto" and self.knots == "full")
 
     def resolved(self, video: Video) -> "ColumnConfig":
         """This table with every default filled in, checked against the picture."""
-        return self
+        filled = replace(self, fraction_bits=self.fraction_bits or max(3, 12 - video.output_bits))
+        require_range("column.fraction_bits", filled.fraction_bits, 1, 18 - video.output_bits)
+        require_range("column.groups", self.groups, 1, min(MAX_GROUPS, video.width))
+        require_range("column.load_row", self.load_row, 0, video.height - 1)
+        usable = [count for count in KNOT_COUNTS if count <= video.output_max]
+        require(
+            self.knots == "full" or self.knots in usable,
+            f"column.knots is {self.knots}, more than {video.output_bits}-bit drivers have codes; "
+            f'use {usable[-1]} or "full"',
+        )
+        layout = ColumnLayout(video, filled)
+        if layout.memory_bits > MAX_MEMORY_BITS:
+            plain = replace(filled, inverse="auto")
+            fitting = [
+                count
+                for count in usable
+                if ColumnLayout(video, replace(plain, knots=count)).memory_bits <= MAX_MEMORY_BITS
+            ]
+            also = ', with inverse = "auto"' if self.inverse == "nearest" else ""
+            require(
+                False,
+                f"column.knots = {self.knots} takes {layout.memory_bits / 2**20:,.1f} Mbit of on-chip memory "
+                f"for {layout.columns:,} columns of {video.output_bits} bits, and the limit is "
+                f"{MAX_MEMORY_BITS >> 20} Mbit; use knots = {fitting[-1]} or fewer{also}",
+            )
+        return filled
 
     def stored_keys(self) -> dict[str, Any]:
         """The settings that a stored calibration depends on."""
-        return {"knots": self.knots}
+        if self.knots == "full":
+            return {"knots": self.knots}
+        return {"knots": self.knots, "fraction_bits": self.fraction_bits}

@@ -1,0 +1,161 @@
+"""The column block's registers and tables."""
+
+from dataclasses import replace
+
+from ..config import Config
+from ..registers import Access, Bank, Field, Register, Table, event_registers, value_register
+from .config import AVERAGES, CONVERSION_BITS, PAIRS_LOG2_BITS, SERIAL_BITS, SETTLING_BITS
+from .layout import STATE_BITS, ColumnLayout, State
+from .pins import row_bits
+
+COLOUR_BITS = 2
+X_BITS = 13
+COUNT_BITS = 16
+PATIENCE_BITS = 20
+#: `column_patience` counts in units of 2 ** PATIENCE_UNIT_BITS clocks.
+PATIENCE_UNIT_BITS = 10
+
+_CONSTANT, _CONTROL, _STATUS = Access.CONSTANT, Access.CONTROL, Access.STATUS
+_STATES = ", ".join(f"{state.value} {state.name.lower()}" for state in State)
+_EVENTS = {
+    "done": (0, "A calibration ran to its end."),
+    "defect": (1, "A column was flagged and left uncorrected."),
+    "aborted": (2, "A calibration was stopped early."),
+    "fixture_silent": (3, "The outside staircase did not answer, which stopped the calibration."),
+}
+
+
+def bank(config: Config) -> Bank:
+    layout = ColumnLayout.of(config)
+    registers = (_build(layout), *_operation(), *_options(layout), *_progress())
+    return Bank("column", registers, _tables(layout))
+
+
+def _build(layout: ColumnLayout) -> Register:
+    column = layout.column
+    facts = (
+        ("knots", 0, 8, "Knots for each column; 0 for a full table.", 0 if layout.full else layout.entries),
+        ("groups", 8, 6, "Test lines.", layout.groups),
+        ("entry_bits", 16, 5, "Width of a table entry.", layout.entry.bits),
+        ("fraction_bits", 21, 4, "Fraction bits of a reading and of a knot.", layout.error.fraction),
+        ("nearest", 25, 1, "The nearest-code inverse is built.", layout.has_nearest),
+        ("one_bit", 26, 1, "The comparators give one bit.", column.comparator == "bit"),
+        ("parallel", 27, 1, "Results shift a word at a time.", column.readout == "parallel"),
+        ("fixture", 28, 1, "The staircase is an outside fixture.", column.staircase == "fixture"),
+        ("dedicated_row", 29, 1, "The load is a dedicated row.", column.load == "dedicated"),
+    )
+    fields = tuple(Field(name, low, bits, _CONSTANT, text, int(is_)) for name, low, bits, text, is_ in facts)
+    return Register("column_build", 0x200, "How the block was built.", fields)
+
+
+def _operation() -> list[Register]:
+    commands = (
+        Field("start", 0, 1, Access.COMMAND, "Calibrate, with the options as they are now. Ignored if busy."),
+        Field("abort", 1, 1, Access.COMMAND, "Open every test switch and stop. Finished columns are kept."),
+    )
+    status = (
+        Field("busy", 0, 1, _STATUS, "A calibration is under way, and the tables cannot be reached."),
+        Field("testing", 1, 1, _STATUS, "It has taken over the drivers."),
+        Field("second_pass", 2, 1, _STATUS, "It is in the second pass of the order by polarity."),
+        Field("valid", 3, 1, _STATUS, "The table was loaded or calibrated since reset."),
+        Field("correcting", 4, 1, _STATUS, "Video is being corrected."),
+    )
+    loaded = Field("loaded", 0, 1, Access.SETTING, "The host has written every column since reset.")
+    events, enable = event_registers("column", 0x210, _EVENTS)
+    # These follow only from a start, so that one write is all that a calibration takes.
+    endings = tuple(
+        replace(each, reset=int(each.name in ("done", "fixture_silent"))) for each in enable.fields
+    )
+    return [
+        Register("column_command", 0x204, "Starts and stops self-calibration.", commands),
+        Register("column_status", 0x208, "What the block is doing.", status),
+        Register("column_table", 0x20C, "Vouches for a table that the host loaded.", (loaded,)),
+        events,
+        replace(enable, fields=endings),
+    ]
+
+
+def _options(layout: ColumnLayout) -> list[Register]:
+    column = layout.column
+    mode = [
+        Field("average", 0, 2, _CONTROL, "0 signed, 1 magnitude, 2 off.", AVERAGES.index(column.average)),
+        Field(
+            "pairs_log2",
+            4,
+            PAIRS_LOG2_BITS,
+            _CONTROL,
+            "Log2 of the readings averaged in each polarity.",
+            column.pairs.bit_length() - 1,
+        ),
+        Field(
+            "by_polarity",
+            8,
+            1,
+            _CONTROL,
+            "Sweep all columns in one polarity, then all in the other. Ignored with knots and nearest.",
+            int(column.order == "by_polarity"),
+        ),
+        Field("probes", 9, 1, _CONTROL, "Look for open, shorted and stuck columns.", int(column.probes)),
+    ]
+    if layout.has_nearest:
+        mode.append(Field("nearest", 10, 1, _CONTROL, "1 nearest code, 0 subtract.", int(column.nearest)))
+    first, last = _column(_CONTROL), _column(_CONTROL, layout.video.width - 1, layout.colours - 1)
+    registers = [
+        Register("column_mode", 0x220, "How to measure. Read at the start.", tuple(mode)),
+        Register("column_first", 0x224, "The first column to calibrate. Read at the start.", first),
+        Register("column_last", 0x228, "The last column to calibrate. Read at the start.", last),
+    ]
+    values = [
+        ("settling", 0x22C, SETTLING_BITS, "Clocks before each reading, less 2.", column.settling_clocks),
+        ("conversion", 0x230, CONVERSION_BITS, "Clocks for a comparator, less 2.", column.conversion_clocks),
+        ("serial", 0x234, SERIAL_BITS, "Clocks in half a shift clock, less 2.", column.serial_clocks),
+    ]
+    if column.load == "row":
+        values.append(("load_row", 0x238, row_bits(layout), "The row that is the load.", column.load_row))
+    if column.staircase == "fixture":
+        text = f"How long the fixture may take, in units of {1 << PATIENCE_UNIT_BITS} clocks."
+        values.append(("patience", 0x23C, PATIENCE_BITS, text, 1 << 17))
+    return registers + [
+        value_register(f"column_{name}", address, bits, _CONTROL, f"{text} Read at the start.", reset)
+        for name, address, bits, text, reset in values
+    ]
+
+
+def _progress() -> list[Register]:
+    counts = (
+        Field("columns", 0, COUNT_BITS, _STATUS, "Columns finished in this pass."),
+        Field("defects", 16, COUNT_BITS, _STATUS, "How many of them were flagged."),
+    )
+    state = Field("state", 16, STATE_BITS, _STATUS, f"{_STATES}; 0 if none was flagged.")
+    return [
+        Register("column_progress", 0x240, "How far the latest calibration has come.", counts),
+        Register("column_defect", 0x244, "The column that it flagged last.", (*_column(_STATUS), state)),
+    ]
+
+
+def _column(access: Access, x: int = 0, colour: int = 0) -> tuple[Field, Field]:
+    return (
+        Field("colour", 0, COLOUR_BITS, access, "Its colour: 0 red, 1 green, 2 blue, 3 white.", colour),
+        Field("x", COLOUR_BITS, X_BITS, access, "Its pixel, from the left.", x),
+    )
+
+
+def _tables(layout: ColumnLayout) -> tuple[Table, ...]:
+    width, bits = layout.video.width, layout.entry.bits
+    tables = []
+    for index, colour in enumerate(layout.video.colours):
+        if layout.full:
+            text = f"What is added to each code, signed, at index x * {layout.codes} + code."
+            tables += [
+                Table(f"column_entries_{colour}", 0x24 + index, width * layout.codes, bits, text),
+                Table(f"column_states_{colour}", 0x28 + index, width, STATE_BITS, f"By x: {_STATES}."),
+            ]
+        else:
+            text = (
+                f"By x: {layout.entries} words with a signed knot in the low {bits} bits, "
+                f"then one with the state ({_STATES}), whose write stores the column."
+            )
+            tables.append(
+                Table(f"column_knots_{colour}", 0x20 + index, width, 32 * layout.entries + STATE_BITS, text)
+            )
+    return tuple(tables)
