@@ -1,0 +1,46 @@
+"""The `unmura patterns` command."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...spec.errors import require
+
+
+class PatternFormat(StrEnum):
+    PNG = "png"
+    NPY = "npy"
+
+
+def patterns_command(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The core's configuration (TOML).")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
+    file_format: Annotated[
+        PatternFormat,
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="png: white is the highest drive code. npy: the codes as they are.",
+        ),
+    ] = PatternFormat.PNG,
+    levels: Annotated[
+        str,
+        typer.Option(
+            metavar="CODES", help="Drive codes to measure at, such as 128,256,1023, not the usual ones."
+        ),
+    ] = "",
+) -> None:
+    """Write the pictures to show on the panel and photograph, for `unmura fit demura`."""
+    from ..files.config import load_config
+    from .patterns import write_patterns
+
+    codes = levels.replace(",", " ").split()
+    require(
+        all(re.fullmatch("[0-9]{1,9}", code) for code in codes),
+        f"--levels is {levels!r}; give drive codes with commas between, such as 128,256,1023",
+    )
+    written = write_patterns(load_config(config), output, file_format.value, [int(code) for code in codes])
+    print(f"Wrote {len(written) - 1} patterns to {output}. README.txt there says how to photograph them.")
