@@ -25,3 +25,5 @@ class Scenario:
     pictures: list[list[Picture]]
     #: Further measured figures, as label → text.
     details: dict[str, str] = field(default_factory=dict)
+    #: Written beside the report, by name.
+    files: dict[str, bytes] = field(default_factory=dict)

@@ -55,7 +55,11 @@ def nearest_entries(
 
 
 def _k_means(
-    points: NDArray[np.float64], weights: NDArray[np.float64], pages: NDArray[np.int8], page_count: int, slots: int
+    points: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    pages: NDArray[np.int8],
+    page_count: int,
+    slots: int,
 ) -> NDArray[np.float64]:
     """Lloyd's method, seeded as k-means++, in which a point may use only its own page's entries."""
     random = np.random.default_rng(0)

@@ -74,7 +74,9 @@ def fit_captures(config: Config, captures: Captures, options: FitOptions | None 
     headroom = config.ageing.headroom if config.ageing else 1.0
     target = _choose_target(options, measured, headroom, remarks)
     spaces = [
-        WorkingSpace.of(video, each.response, lit.exponent, headroom * (peak - each.dark) / each.response.full)
+        WorkingSpace.of(
+            video, each.response, lit.exponent, headroom * (peak - each.dark) / each.response.full
+        )
         for each, lit, peak in zip(surveys, levels, target.peak, strict=True)
     ]
     curves = _curves(video, target, spaces, np.array([each.dark for each in surveys]))
@@ -101,6 +103,7 @@ def fit_captures(config: Config, captures: Captures, options: FitOptions | None 
         "gamma": float(target.gamma),
         "peak": target.peak.tolist(),
         "black": target.black.tolist(),
+        "boost_cap": float(options.highest_boost),
         "levels": sorted(int(drive) for drive in captures.light),
         "panel_gamma": [each.response.gamma for each in surveys],
         "panel_threshold": [round(each.response.threshold, 2) for each in surveys],
@@ -150,7 +153,9 @@ def _check_captures(video: Video, captures: Captures) -> None:
         )
 
 
-def _choose_target(options: FitOptions, measured: list[Measured], headroom: float, remarks: list[str]) -> Target:
+def _choose_target(
+    options: FitOptions, measured: list[Measured], headroom: float, remarks: list[str]
+) -> Target:
     surveys = [each.levels.survey for each in measured]
     full, dark = np.array([(each.response.full, each.dark) for each in surveys]).T
     reach = np.array([each.reach for each in measured]) / headroom
@@ -164,7 +169,9 @@ def _choose_target(options: FitOptions, measured: list[Measured], headroom: floa
         black = dark + min(glow, _MOST_LIFT) * (peak - dark)
         if glow:
             lifted = min(glow, _MOST_LIFT)
-            remarks.append(f"black is lifted to {lifted:.1%} of white; turn keep_black off for input 0 to follow")
+            remarks.append(
+                f"black is lifted to {lifted:.1%} of white; turn keep_black off for input 0 to follow"
+            )
     return Target(options.gamma, black, peak)
 
 

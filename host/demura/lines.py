@@ -27,7 +27,9 @@ class Lines:
 
     def median(self) -> "Lines":
         """One cell in the middle of these."""
-        return Lines(np.median(self.gain, axis=1, keepdims=True), np.median(self.offset, axis=1, keepdims=True))
+        return Lines(
+            np.median(self.gain, axis=1, keepdims=True), np.median(self.offset, axis=1, keepdims=True)
+        )
 
     def stretch(self, cells: NDArray[np.intp] | slice, factor: NDArray[np.floating]) -> None:
         """Multiply the rise above each cell's threshold, which multiplies its light by factor ** exponent."""

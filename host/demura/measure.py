@@ -88,7 +88,9 @@ def measure_colour(
     last = levels.working[-1]
     most = np.maximum(ratios[-1, sample] * last + slope[sample] * (1 - last), 0) ** levels.exponent
     deviations = None if noise is None else np.sqrt(noise) * levels.exponent
-    return Measured(levels, ratios, defects, lifeless, glowing, glow, reachable(most, options.reach), deviations)
+    return Measured(
+        levels, ratios, defects, lifeless, glowing, glow, reachable(most, options.reach), deviations
+    )
 
 
 def _repeat_noise(captures: Captures, colour: int, levels: Levels, cell_pixels: int) -> dict[int, float]:

@@ -67,7 +67,9 @@ class FitOptions:
     def __post_init__(self) -> None:
         require_range("--gamma", self.gamma, 0.1, 10)
         require_range("--reach", self.reach, 1, 100)
-        require_range("--boost-cap", self.boost_cap, 1, 100)
+        require(
+            1 <= self.boost_cap < inf, f"--boost-cap is {self.boost_cap}; use a finite value of 1 or more"
+        )
         require_range("--dimmest", self.dimmest, 0, 1)
         require(self.brightest >= 1, f"--brightest is {self.brightest}; use a value of 1 or more")
         if self.panel_gamma is not None:

@@ -105,7 +105,9 @@ class _Coder:
 
         page, slot = np.divmod(chosen[served], slots)
         first, used = self.table.shape[1] - self._free_slots, int(slot.max(initial=-1)) + 1
-        self.table[:, first : first + used] = np.column_stack([gains, offsets]).reshape(-1, slots, 2)[:, :used]
+        self.table[:, first : first + used] = np.column_stack([gains, offsets]).reshape(-1, slots, 2)[
+            :, :used
+        ]
         self._free_slots -= used
         # The slot is the gain field's low bits, and the field is signed.
         field, where = self._layout.gain_field(self._colour), (segment.index, cells[served])

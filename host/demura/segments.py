@@ -134,7 +134,9 @@ def _with_best_jumps(segments: list[Segment], trial: Lines, white: float) -> lis
     rounded = [each.decode(each.code(each.aim(trial), None)) for each in segments]
     deviations = [0.0]
     for segment, before, after in zip(segments[1:], rounded, rounded[1:], strict=False):
-        deviations.append(float(np.quantile(np.abs(at(segment.start, after) - at(segment.start, before)), 0.68)))
+        deviations.append(
+            float(np.quantile(np.abs(at(segment.start, after) - at(segment.start, before)), 0.68))
+        )
     deviations.append(0)
 
     def tilted(jump: float) -> list[Segment]:
@@ -154,7 +156,9 @@ def _with_best_jumps(segments: list[Segment], trial: Lines, white: float) -> lis
 def _tilted(segment: Segment, at_start: float, at_end: float, white: float) -> Segment:
     slope = (at_end - at_start) / max(min(segment.last, white) - segment.start, 1)
     gain, offset = round(slope * GAIN.one), round(at_start - slope * segment.start)
-    return replace(segment, tilt=(gain, offset), gain=segment.gain.moved(gain), offset=segment.offset.moved(offset))
+    return replace(
+        segment, tilt=(gain, offset), gain=segment.gain.moved(gain), offset=segment.offset.moved(offset)
+    )
 
 
 def _join(segments: list[Segment], middle: Lines) -> None:
@@ -165,4 +169,6 @@ def _join(segments: list[Segment], middle: Lines) -> None:
             if segment.offset.mean < OFFSET.highest:
                 segments[index] = replace(segment, offset=segment.offset.moved(short))
             else:
-                segments[index] = replace(segment, gain=segment.gain.moved(short * GAIN.one // segment.start + 1))
+                segments[index] = replace(
+                    segment, gain=segment.gain.moved(short * GAIN.one // segment.start + 1)
+                )

@@ -96,7 +96,10 @@ def survey(
 
 
 def _complete(
-    drives: NDArray[np.float64], readings: NDArray[np.float64], name: Callable[[float], str], remarks: list[str]
+    drives: NDArray[np.float64],
+    readings: NDArray[np.float64],
+    name: Callable[[float], str],
+    remarks: list[str],
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The subpixels that were read at every level, so that all levels describe the same ones."""
     finite = np.isfinite(readings)
@@ -160,5 +163,7 @@ def _typical(readings: NDArray[np.float64], about: NDArray[np.float64], gamma: f
 def _guess_remark(lit_levels: int, response: Response) -> str:
     mend = "capture three or more lit levels, or give --panel-gamma or --ramp"
     if response.gamma == 1:
-        return f"the panel's response is taken to be the straight line through two levels; if it is not, {mend}"
+        return (
+            f"the panel's response is taken to be the straight line through two levels; if it is not, {mend}"
+        )
     return f"the panel's gamma is estimated from {lit_levels} lit levels and a dark one; to do better, {mend}"

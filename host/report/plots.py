@@ -74,11 +74,21 @@ def histogram(samples: Mapping[str, ArrayLike], x_label: str, *, inks: Sequence[
     return axes_png(axes)
 
 
-def heat_map(values: NDArray[np.floating], label: str, *, limit: float | None = None) -> bytes:
-    """Signed values shaped (height, width), on a scale of ±`limit`. NaN is black."""
+def heat_map(
+    values: NDArray[np.floating],
+    label: str,
+    *,
+    limit: float | None = None,
+    size: tuple[int, int] | None = None,
+) -> bytes:
+    """Signed values shaped (height, width), on a scale of ±`limit`. NaN is black.
+
+    `size` is the panel's width and height, where `values` is only a sample of it.
+    """
     height, width = values.shape
     # Picking pixels, where averaging would hide the very grain that is to be shown.
     shown = values[:: -(-height // _HEAT_MAP_SIDE), :: -(-width // _HEAT_MAP_SIDE)]
+    width, height = size or (width, height)
     if limit is None:
         sizes = np.abs(shown[np.isfinite(shown)])
         limit = float(np.percentile(sizes, 99.5)) if sizes.size else 0

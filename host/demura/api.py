@@ -1,0 +1,96 @@
+"""`unmura fit demura` and `unmura trim` as functions, from files to files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...spec.config import Config
+from ...spec.demura.calibration import DemuraCalibration
+from ...spec.errors import require
+from ..files.calibration import check_updatable, load_calibration, update_calibration
+from ..files.capture_folder import load_captures, load_light_map
+from ..output import write_files
+from ..progress import stage
+from .defects import Defect
+from .fit import DemuraFit, check_options, fit_captures
+from .options import FitOptions
+from .trim import trim_to_map, trim_to_meter
+
+
+def fit_demura(
+    config: Config,
+    captures: Path,
+    output: Path,
+    options: FitOptions | None = None,
+    *,
+    repeats: Sequence[Path] = (),
+    report: Path | None = None,
+    bad_pixels: Path | None = None,
+) -> DemuraFit:
+    """Fit the folder `captures` and replace the demura section of the calibration `output`, whatever the grade.
+
+    `repeats` are further folders of takes. `report` gets an HTML page, and `bad_pixels` a CSV list.
+    """
+    options = options or FitOptions()
+    check_options(config, options)
+    places = [Path(path).resolve() for path in (output, report, bad_pixels) if path is not None]
+    require(len(set(places)) == len(places), f"{output}: two outputs have one name; give each its own")
+    check_updatable(output, config)
+    measured = load_captures(config, captures, repeats=repeats)
+    fit = fit_captures(config, measured, options)
+    files = {}
+    if report is not None:
+        from .report import fit_report  # only a report needs matplotlib, which is slow to import
+
+        with stage("Drawing the report"):
+            files[Path(report)] = fit_report(config, measured, fit)
+    if bad_pixels is not None:
+        files[Path(bad_pixels)] = _bad_pixel_list(config, fit)
+    del measured
+    write_files(files)
+    with stage("Writing the calibration"):
+        update_calibration(output, config, demura=fit.calibration)
+    return fit
+
+
+def _bad_pixel_list(config: Config, fit: DemuraFit) -> str:
+    labels, places = [kind.label for kind in Defect], np.nonzero(fit.defects)
+    rows = zip(*places, fit.defects[places], strict=True)
+    lines = (f"{x},{y},{config.video.colours[colour]},{labels[kind]}\n" for y, x, colour, kind in rows)
+    return "x,y,colour,fault\n" + "".join(lines)
+
+
+def trim_demura(
+    config: Config,
+    calibration: Path,
+    *,
+    meter: float | Sequence[float] | None = None,
+    grey: int | None = None,
+    peak: float | Sequence[float] | None = None,
+    photograph: Path | None = None,
+    captures: Path | None = None,
+    smoothing: float | None = None,
+) -> DemuraCalibration:
+    """Fold a `meter` reading at input `grey`, a defocused `photograph`, or both, into the file `calibration`.
+
+    A photograph is located by the patterns in the folder `captures`. See `trim_to_meter` and `trim_to_map`.
+    """
+    require(
+        meter is not None or photograph is not None,
+        "there is nothing to trim by; give --meter or --photograph",
+    )
+    require(
+        (meter is None) == (grey is None), "--meter and --grey go together: the reading, and the input shown"
+    )
+    require(meter is not None or peak is None, "--peak is in the meter's unit, and needs --meter")
+    trimmed = load_calibration(calibration, config).demura
+    require(trimmed is not None, f"{calibration}: has no demura section; run `unmura fit demura` first")
+    assert trimmed is not None
+    if meter is not None and grey is not None:
+        trimmed = trim_to_meter(config, trimmed, meter, grey, peak=peak)
+    if photograph is not None:
+        light = load_light_map(config, photograph, captures)
+        trimmed = trim_to_map(config, trimmed, light, smoothing=smoothing, name=str(photograph))
+    update_calibration(calibration, config, demura=trimmed)
+    return trimmed

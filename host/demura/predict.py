@@ -1,0 +1,121 @@
+"""How even the panel should be, from a sample of the captures and the core's own arithmetic.
+
+A subpixel's light is interpolated between its own readings, so their noise is part of every figure here.
+"""
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from ...golden.arithmetic import times_gain
+from ...golden.curves import CurvesModel
+from ...golden.demura import coefficients
+from ...spec.config import Config
+from ...spec.demura.config import DemuraLayout
+from ..captures import Captures
+from .defects import Defect
+from .fit import DemuraFit, sampled_cells
+from .quantise import quantise
+from .readings import pixel_ratios
+from .sampling import sample_grid
+from .tables import assemble, counted_greys, unclaimed_pages
+
+
+class Prediction:
+    """Light above dark, shaped (sampled rows, sampled columns, colours). NaN for dead, stuck and unread."""
+
+    def __init__(self, config: Config, captures: Captures, fit: DemuraFit) -> None:
+        self._config, self._fit = config, fit
+        self._curves = CurvesModel(config.video, fit.calibration.curves)
+        self.rows, self.columns = grid = sample_grid(config.video.height, config.video.width)
+        defects = fit.defects[grid]
+        self._shape = defects.shape
+        self._left_out = np.isin(defects, (Defect.UNREAD, Defect.DEAD, Defect.STUCK))
+        self._ratios = []
+        for colour, found in enumerate(fit.colours):
+            maps = [
+                captures.light[int(drive)][(*grid, colour)].ravel() for drive in found.levels.survey.drives
+            ]
+            self._ratios.append(pixel_ratios(np.stack(maps), found.levels)[0])
+        whole, cells = fit.calibration, np.divmod(sampled_cells(config), config.demura_layout.grid.shape[1])
+        sampled = replace(
+            whole,
+            gain_codes=whole.gain_codes[cells][None],
+            offset_codes=whole.offset_codes[cells][None],
+            flags=whole.flags[cells][None],
+        )
+        self._stored = coefficients(config.demura_layout, sampled)
+
+    def before(self, grey: int) -> NDArray[np.float64]:
+        """With the curves alone, which give the same mean light."""
+        return self._light(self._curves.to_drive(self._working(grey))[None])
+
+    def after(self, grey: int, stored: tuple[np.ndarray, np.ndarray] | None = None) -> NDArray[np.float64]:
+        working = self._working(grey)
+        segment = (working[:, None] >= self._fit.calibration.bounds).sum(axis=1)
+        gain, offset = (each[0][:, np.arange(len(working)), segment] for each in stored or self._stored)
+        return self._light(self._curves.to_drive(times_gain(working, gain) + offset))
+
+    def stored_as(self, layout: DemuraLayout) -> tuple[np.ndarray, np.ndarray]:
+        """The sample's gains and offsets if the words had this layout."""
+        calibration, cells = self._fit.calibration, self._shape[0] * self._shape[1]
+        pages = unclaimed_pages(cells)
+        coded = []
+        for colour, found in enumerate(self._fit.colours):
+            greys = counted_greys(calibration.curves, colour, found.levels.working[0] * found.space.span)
+            coded.append(
+                quantise(found.sampled_lines, layout, colour, calibration.bounds[colour], greys, pages)
+            )
+        other = assemble(layout, (1, cells), calibration.curves, calibration.bounds, coded, pages, {})
+        return coefficients(layout, other)
+
+    def _working(self, grey: int) -> np.ndarray:
+        return self._curves.to_working(np.full(self._shape[2], grey))
+
+    def _light(self, drives: np.ndarray) -> NDArray[np.float64]:
+        planes = []
+        for colour, (found, ratios) in enumerate(zip(self._fit.colours, self._ratios, strict=True)):
+            levels, cells = found.levels.working, np.arange(ratios.shape[1])
+            given = found.space.of_drive(drives[:, colour]) / found.space.span
+            # Between levels, the readings' own distance from the line is added to it; beyond them, the nearest's.
+            slope, intercept = found.levels.line_fitter() @ ratios
+            misses = ratios / np.maximum(slope + intercept / levels[:, None], 1e-3)
+            place = np.interp(given, levels, np.arange(len(levels)))
+            below = place.astype(int)
+            low, high = misses[below, cells], misses[np.minimum(below + 1, len(levels) - 1), cells]
+            shown = (slope * given + intercept) * (low + (high - low) * (place - below))
+            planes.append(found.space.response.full * np.maximum(shown, 0) ** found.space.exponent)
+        return np.where(self._left_out, np.nan, np.stack(planes, axis=-1).reshape(self._shape))
+
+
+def deviations(light: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each subpixel's distance from its colour's mean, in percent."""
+    mean = _mean(light)
+    return 100 * (light / np.where(mean > 0, mean, np.nan) - 1)
+
+
+def spread(light: NDArray[np.float64]) -> float:
+    """Standard deviation over mean, in percent, of the worst colour."""
+    return float(np.fmax.reduce(np.sqrt(_mean(deviations(light) ** 2))))
+
+
+def nine_points(light: NDArray[np.float64]) -> NDArray[np.float64]:
+    """All colours' light round a 3 × 3 grid of points, at 1/6, 1/2 and 5/6 of each side."""
+
+    def round_point(side: int, point: int) -> slice:
+        centre, reach = (2 * point + 1) * side // 6, side // 20
+        return slice(centre - reach, centre + reach + 1)
+
+    height, width, _ = light.shape
+    return np.array(
+        [
+            [_mean(light[round_point(height, row), round_point(width, column)]).sum() for column in range(3)]
+            for row in range(3)
+        ]
+    )
+
+
+def _mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each colour, of what is not NaN; NaN if there is nothing."""
+    counts = np.isfinite(values).sum(axis=(0, 1))
+    return np.nansum(values, axis=(0, 1)) / np.where(counts > 0, counts, np.nan)
