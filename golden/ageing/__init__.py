@@ -1,0 +1,1 @@
+"""Burn-in compensation: counting, sensing, learning and the gain."""
