@@ -16,6 +16,9 @@ from .shrink import shrink_noise
 from .survey import Survey, survey
 from .target import reachable
 
+#: Among at least this many cells, one stands out at this many deviations.
+_CROWD, _STANDS_OUT = 100, 6
+
 
 @dataclass
 class Measured:
@@ -71,8 +74,11 @@ def measure_colour(
     noise = None
     repeated = _repeat_noise(captures, colour, levels, layout.block[0] * layout.block[1])
     if options.shrink:
-        noise = shrink_noise(ratios, measured, found.light, repeated, straight=layout.segments == 1)
-    if noise is None and len(repeated) == len(maps):
+        takes = np.array([captures.takes.get(int(drive), 1) for drive in found.drives])
+        noise = shrink_noise(ratios, measured, found.light, takes, repeated, straight=layout.segments == 1)
+    if noise is not None:
+        levels = replace(levels, noise=noise)
+    elif len(repeated) == len(maps):
         levels = replace(levels, noise=np.array(list(repeated.values())))
     unread = _any_in_cell(defects == Defect.UNREAD, layout.block)
     lifeless = np.flatnonzero(~measured & ~unread)
@@ -80,10 +86,14 @@ def measure_colour(
 
     slope, intercept = levels.line_fitter() @ ratios
     at_zero = float(relative_working(found.response, levels.exponent, 0)) * slope + intercept
+    sample = sample_indices(len(slope))
     glowing = np.flatnonzero(measured & (at_zero > GLOW ** (1 / levels.exponent)))
     glow = max(glow, float(at_zero[glowing].max(initial=0)) ** levels.exponent)
+    if len(sample) >= _CROWD:
+        # The line is extended far to get here, so only a cell that stands out is held against the panel.
+        centre, deviation = centre_and_deviation(at_zero[sample])
+        glowing = glowing[at_zero[glowing] > centre + _STANDS_OUT * deviation]
 
-    sample = sample_indices(len(slope))
     sample = sample[measured[sample] & (slope[sample] >= options.highest_boost ** (-1 / levels.exponent))]
     last = levels.working[-1]
     most = np.maximum(ratios[-1, sample] * last + slope[sample] * (1 - last), 0) ** levels.exponent
@@ -112,8 +122,8 @@ def _mark_lit_at_drive_zero(
     black = captures.light[0][..., colour]
     sample = black[sample_grid(*black.shape)]
     sample = sample[np.isfinite(sample)]
-    noise = float(centre_and_deviation(sample)[1][0]) if sample.size >= 100 else 0
-    lit = np.nonzero((black > found.dark + max(GLOW * found.response.full, 6 * noise)) & (defects == 0))
+    noise = float(centre_and_deviation(sample)[1][0]) if sample.size >= _CROWD else 0
+    lit = np.nonzero((black > found.dark + max(GLOW * found.response.full, _STANDS_OUT * noise)) & (defects == 0))
     glow = black[lit].astype(np.float64) - found.dark
     stuck = glow > 0.8 * (brightest[lit] - found.dark)
     defects[lit] = np.where(stuck, Defect.STUCK, Defect.CANNOT_TURN_OFF)

@@ -30,7 +30,7 @@ class Levels:
 
     survey: Survey
     exponent: float
-    #: The variance of each level's ratios, where it is known and has not been taken out.
+    #: The variance of each level's ratios, where it is known.
     noise: NDArray[np.float64] | float = 0.0
 
     @property

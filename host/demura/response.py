@@ -18,6 +18,7 @@ _TOE = 0.4
 _DIM = 0.005
 #: A subpixel that gives more than this share of its colour's full light at drive 0 cannot turn off.
 GLOW = 0.01
+_DROOP = 0.75
 _TABLE_POINTS = 4096
 
 
@@ -82,7 +83,7 @@ def fit_response(
         toe = slice(max(3, int(np.searchsorted(drives, _TOE * drives[-1], side="right"))))
         gamma = gamma or (1.0 if len(drives) == 2 else _best_gamma(drives[toe], relative[toe]))
         threshold = _power_law(drives[toe], relative[toe], gamma)[0]
-        if len(drives) > 2 and threshold < 0 < drives[0] and (threshold / (threshold - top)) ** gamma < GLOW:
+        if len(drives) > 2 and threshold < 0 < drives[0] and (threshold / (threshold - top)) ** gamma < 3 * GLOW:
             # More likely a soft toe than a glow, and believing it would crush the darkest greys to drive 0.
             threshold = 0.0
     threshold = min(round(threshold, 4), drives[0] - 1e-3)
@@ -112,7 +113,9 @@ def _best_gamma(drives: NDArray[np.float64], light: NDArray[np.float64]) -> floa
 
     best = int(np.argmin([error(gamma) for gamma in _GAMMAS]))
     around = _GAMMAS[max(best - 1, 0)], _GAMMAS[min(best + 1, len(_GAMMAS) - 1)]
-    return round(float(minimize_scalar(error, bounds=around, method="bounded").x), 4)
+    gamma = round(float(minimize_scalar(error, bounds=around, method="bounded").x), 4)
+    # Just under 1 is a linear emitter that droops, which the curve follows anyway, and no law to extend it by.
+    return 1.0 if _DROOP <= gamma < 1 else gamma
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ def shrink_noise(
     ratios: NDArray[np.float32],
     measured: NDArray[np.bool_],
     light: NDArray[np.float64],
+    takes: NDArray[np.int64],
     repeated: Mapping[int, float],
     *,
     straight: bool,
@@ -53,7 +54,7 @@ def shrink_noise(
     centre, deviation = centre_and_deviation(sampled)
     ordinary = sampled[:, (np.abs(sampled - centre) <= _WILD * deviation).all(axis=0)]
     covariance = ordinary @ ordinary.T / max(ordinary.shape[1], 1) + 1e-14 * np.eye(count)
-    noise = _noise_variances(covariance / noise_gain, light, repeated, (count - 1) // 2 if straight else 0)
+    noise = _noise_variances(covariance / noise_gain, light, takes, repeated, (count - 1) // 2 if straight else 0)
 
     scale = np.sqrt(noise)
     powers, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
@@ -118,22 +119,27 @@ def _neighbour_sums(plane: NDArray[np.float32]) -> list[NDArray[np.float32]]:
 
 
 def _noise_variances(
-    covariance: NDArray[np.float64], light: NDArray[np.float64], repeated: Mapping[int, float], spare: int
+    covariance: NDArray[np.float64], light: NDArray[np.float64], takes: NDArray[np.int64], repeated: Mapping[int, float], spare: int
 ) -> NDArray[np.float64]:
     """Each level's noise: the likeliest, if the `spare` weakest directions of the covariance are all noise."""
-    log_light = np.log(light / light[-1])
-    known = sorted(repeated)
-    choices = []
-    for power in _NOISE_POWERS:
-        noise = np.exp(-power * log_light)
+    light = light / light[-1]
+    log_light, known = np.log(light), sorted(repeated)
+
+    def tried(power: float, spare: int) -> tuple[float, NDArray[np.float64]]:
+        noise = light**-power / takes
         if known:
             measured = np.log([max(repeated[level], 1e-14) / noise[level] for level in known])
-            noise *= np.exp(np.interp(log_light, log_light[known], measured))
+            noise = noise * np.exp(np.interp(log_light, log_light[known], measured))
         strengths = np.maximum(np.linalg.eigvalsh(covariance / np.sqrt(np.outer(noise, noise))), 1e-30)
         if not known:
             floor = strengths[:spare].mean()
             noise, strengths = noise * floor, strengths / floor
         strengths[spare:] = np.minimum(strengths[spare:], 1)
-        # Where the covariance cannot decide, the small charge on the power does.
-        choices.append((float(np.sum(strengths - np.log(strengths) - 1)) + 0.005 * power, noise))
+        # Where the covariance cannot decide, small charges do: for less noise in the dark, and less pattern.
+        return float(np.sum(strengths - np.log(strengths) - 1)) + 0.005 * power - 0.03 * spare, noise
+
+    choices = [tried(power, spare) for power in _NOISE_POWERS]
+    if spare == 1:
+        # One direction fits any power. Two that agree under a mild one are no accident.
+        choices += [tried(power, 2) for power in _NOISE_POWERS if power <= 1]
     return np.maximum(min(choices, key=lambda choice: choice[0])[1], 1e-14)
