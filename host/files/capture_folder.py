@@ -45,6 +45,10 @@ def load_captures(config: Config, folder: Path, *, repeats: Sequence[Path] = ())
             planes, {level: levels[level, colour].path for level in planes}, darks[0].path if darks else None
         )
         _restore_stuck_pixels(planes, meter, colour, levels[max(planes), colour].exposure)
+        if meter.rig:
+            moire = meter.rig.moire(colour, planes[max(planes)])
+            for plane in planes.values():
+                plane /= moire
     if meter.rig:
         from ..photo.noise import settle_noise
 

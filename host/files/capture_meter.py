@@ -32,10 +32,11 @@ class Meter:
         if first.size != (video.width, video.height):
             self.rig = _rig(video, listing, first)
         # A made-up panel's equal pixels pile up at every level. Real readings do so only when they clip.
-        self._infer_ceiling = self.rig is not None or not any(
+        made_up = self.rig is None and any(
             piles_up(plane) and typical(plane)[0] > 0
             for plane in (first.plane(video, colour) for colour in first.colours(video, shared=True))
         )
+        self._highest = [np.inf if made_up else 0.0] * len(video.colours)
         self._darks = self._mean_darks(listing.of("dark"))
         self._flats = self._mean_flats(listing.of("flat"))
 
@@ -50,9 +51,10 @@ class Meter:
         return planes
 
     def light(self, planes: Planes, *, shared: bool = False, sharpen: bool = True) -> Iterator[Reading]:
-        """In the file's own unit and at its own exposure. NaN where clipped or missing."""
+        """In the file's own unit and at its own exposure. NaN where clipped or missing. Read bright files first."""
         for colour in planes.colours(self.video, shared=shared):
-            clipped = planes.clipped(self.video, colour, infer=self._infer_ceiling)
+            clipped, top = planes.clipped(self.video, colour, self._highest[colour])
+            self._highest[colour] = max(self._highest[colour], top)
             values = self._panel_sized(planes, colour, sharpen=sharpen)
             if self.rig:
                 clipped = self.rig.touched(colour, clipped)

@@ -89,14 +89,15 @@ class Planes:
             channels.shape[2]
         )
 
-    def clipped(self, video: Video, colour: int, *, infer: bool) -> NDArray[np.bool_]:
-        """With `infer`, a ceiling below the file's full scale is looked for too."""
+    def clipped(self, video: Video, colour: int, lowest_ceiling: float) -> tuple[NDArray[np.bool_], float]:
+        """Where it clips, and its highest value. From `lowest_ceiling` up, a camera may clip below full scale."""
         channels = self.channels(video, colour)
         top = np.fmax.reduce(channels, axis=None)
         declared = top == self.full_scale and int(top) & (int(top) + 1) == 0
-        if declared or top == np.inf or (infer and (float(top) in _USUAL_CEILINGS or piles_up(channels))):
-            return (channels == top).any(axis=2)
-        return np.zeros(channels.shape[:2], bool)
+        inferred = top >= lowest_ceiling and (float(top) in _USUAL_CEILINGS or piles_up(channels))
+        if declared or inferred:
+            return (channels == top).any(axis=2), float(top)
+        return np.zeros(channels.shape[:2], bool), float(top)
 
 
 def piles_up(values: np.ndarray) -> bool:

@@ -1,5 +1,6 @@
 """Pictures and panel-sized maps, read and written with every bit kept."""
 
+import codecs
 import io
 import logging
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from ...spec.errors import InputError, require
 from . import netpbm
 from .tables import read_table
-from .text import read_bytes
+from .text import read_bytes, read_text
 
 MAX_PIXELS = 300_000_000
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc")
@@ -46,10 +47,12 @@ def read_image(path: Path) -> Image:
     for kind, marks, reader in _FORMATS:
         if start.startswith(marks) and not (kind == "PGM/PPM" and path.suffix.lower() in TABLE_SUFFIXES):
             with _one_message(path, kind):
-                image = reader(path)
-            return image
+                return reader(path)
     if path.suffix.lower() in TABLE_SUFFIXES:
         return _read_grid(path)
+    if start.startswith((codecs.BOM_UTF8 + b"P", codecs.BOM_UTF16_LE + b"P", codecs.BOM_UTF16_BE + b"\0P")):
+        with _one_message(path, "PGM/PPM"):
+            return _decode_netpbm(read_text(path).encode())
     if start.startswith(b"\xff\xd8"):
         raise InputError(f"{path}: is a JPEG, which does not keep exact values; save it as TIFF or PNG")
     raise InputError(
@@ -224,9 +227,13 @@ def _tiff_exposure(tags: dict[int, object]) -> float | None:
 
 
 def _read_netpbm(path: Path) -> Image:
-    header = netpbm.parse_header(read_bytes(path, 1 << 16))
-    _check_size(path, header.shape[1::-1])
-    return Image(netpbm.decode(read_bytes(path), header), header.maximum)
+    _check_size(path, netpbm.parse_header(read_bytes(path, 1 << 16)).shape[1::-1])
+    return _decode_netpbm(read_bytes(path))
+
+
+def _decode_netpbm(data: bytes) -> Image:
+    header = netpbm.parse_header(data)
+    return Image(netpbm.decode(data, header), header.maximum)
 
 
 def _read_npy(path: Path) -> Image:
@@ -255,9 +262,12 @@ def _read_npy(path: Path) -> Image:
 
 def _read_grid(path: Path) -> Image:
     table = read_table(path)
-    values = table.numbers(allow_missing=True)
-    numbered_rows = table.width > 1 and any(
-        np.array_equal(values[:, 0], np.arange(len(table)) + n) for n in (0, 1)
+    columns = table.number_columns()
+    values = table.numbers(columns if len(columns) < table.width else None, allow_missing=True)
+    numbered_rows = (
+        len(columns) > 1
+        and columns[0] == 0
+        and any(np.array_equal(values[:, 0], np.arange(len(table)) + n) for n in (0, 1))
     )
     if numbered_rows and table.header and table.header[0].lower() in ("", "row", "y", "y/x", "y\\x", "index"):
         values = values[:, 1:]

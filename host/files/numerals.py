@@ -23,6 +23,7 @@ _NO_READING = {
 }
 _NO_READING |= {"inf", "+inf", "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!"}
 _SPACES_IN_THOUSANDS = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_ASCII = str.maketrans("０１２３４５６７８９．，－＋−", "0123456789.,-+-")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = {
     ".": re.compile(rf"[+-]?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII),
@@ -44,7 +45,9 @@ def is_number(cell: str) -> bool:
 
 def _readings(cell: str) -> dict[str, float]:
     """Decimal mark → the cell's value, for each mark with which the cell is a number."""
-    cell = _SPACES_IN_THOUSANDS.sub("", cell).replace("−", "-").removeprefix("'")
+    if not cell.isascii():
+        cell = cell.translate(_ASCII)
+    cell = _SPACES_IN_THOUSANDS.sub("", cell).removeprefix("'")
     return {
         mark: float(cell.replace(other, "").replace(mark, "."))
         for mark, other in (".,", ",.")

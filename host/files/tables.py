@@ -3,10 +3,10 @@
 import csv
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import multimode
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,9 @@ _SEPARATORS = ("\t", ";", "|", ",", None)
 _SAMPLE_ROWS = 40
 _SAMPLE_CELLS = 64
 _SAMPLE_CHARACTERS = 1000
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|DIV/0!|VALUE!|NUM!)|//|%)[#%/\s]*')
+_COMMENT = re.compile(r'\s*("?)(?:#(?!N/A|NV\b|DIV/0!|VALUE!|NUM!)|//|%)[#%/\s]*')
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#\s.*")
-_BLANK = re.compile(r'[\s,;|"]*|\s*[-=+|:][-=+|:\s]*[-=]{3}[-=+|:\s]*')
+_BLANK = re.compile(r'[\s,;|"]*|```\w*|\s*[-=+|:][-=+|:\s]*[-=]{3}[-=+|:\s]*')
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,; ]*', re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
 _UNIT = re.compile(r"\(.*?\)|\[.*?\]")
@@ -89,6 +89,18 @@ class Table:
     def text(self, column: int) -> list[str]:
         return [self.cells(row)[column] for row in range(len(self))]
 
+    def number_columns(self) -> list[int]:
+        """Every column but those, such as remarks, that hold text and never a number."""
+        wordy = set(range(self.width))
+        has_text: set[int] = set()
+        for row in range(len(self)):
+            if not wordy or self._plain_row(row) is not None:
+                return list(range(self.width))
+            cells = self.cells(row)
+            wordy = {column for column in wordy if not any(map(str.isdigit, cells[column][:2]))}
+            has_text |= {column for column in wordy if not is_no_reading(cells[column])}
+        return [column for column in range(self.width) if column not in wordy & has_text]
+
     def numbers(
         self, columns: int | Sequence[int] | None = None, *, allow_missing: bool = False
     ) -> NDArray[np.float64]:
@@ -137,7 +149,7 @@ class Table:
             if column >= len(cells):
                 raise self.error(
                     row,
-                    f"ends after {len(cells)} of {self.width} values; complete the line or save the file again",
+                    f"ends after {len(cells)} of {self.width} values; complete it, or save the file again",
                 )
             try:
                 values.append(np.nan if is_no_reading(cells[column]) else self._spelling.value(cells[column]))
@@ -162,13 +174,14 @@ def read_table(path: Path) -> Table:
     """Title, comment and blank lines are passed over. The separator, decimal mark and header are found."""
     rows, comments, declared = _sorted_lines(read_text(path))
     texts = list(rows.values())
-    sample = texts[len(texts) // 2 :: max(1, len(texts) // (2 * _SAMPLE_ROWS))]
+    # Past any titles, the rows show what the table is like.
+    sample = texts[len(texts) // 3 :: max(1, len(texts) // _SAMPLE_ROWS)]
     separator = declared or _separator(sample, texts[:_SAMPLE_ROWS])
     sampled = [_split(text, separator) for text in sample]
     sampled = [cells for cells in sampled if any(map(is_number, cells))]
     if not sampled:
         raise InputError(f"{path}: holds no table of numbers; give a row of numbers on each line")
-    width = Counter(map(_filled_width, sampled[::-1])).most_common(1)[0][0]
+    width = max(multimode(map(_filled_width, sampled)))
     header, first_line = _header(rows, comments, separator, sampled, width)
     body = {line: text for line, text in rows.items() if line >= first_line and text != header}
     names = _names(header, rows, first_line, separator)
@@ -192,7 +205,7 @@ def _sorted_lines(text: str) -> tuple[dict[int, str], dict[int, str], str | None
     lines = text.split("\n")
     for index, line in enumerate(lines):
         if comment := _COMMENT.match(line):
-            comments[index + 1] = line[comment.end() :]
+            comments[index + 1] = comment[1] + line[comment.end() :]
         elif not rows and (found := _DECLARED_SEPARATOR.fullmatch(line)):
             declared = found[1]
         elif not _BLANK.fullmatch(line):
@@ -203,7 +216,7 @@ def _sorted_lines(text: str) -> tuple[dict[int, str], dict[int, str], str | None
 
 
 def _joined_to_closing_quote(lines: list[str], start: int) -> str:
-    """A quoted cell may hold line breaks. The lines that it takes up are blanked; rows of numbers never are."""
+    """A quoted cell may hold line breaks. The lines that it takes up are blanked."""
     for end in range(start + 1, min(start + 5, len(lines))):
         if lines[end].count('"') % 2:
             joined = " ".join(lines[start : end + 1])
@@ -278,15 +291,11 @@ def _header(
         elif count and not words and (wide or len(cells) >= width) and 2 * count >= len(tested):
             first_line = first_line or line
             break
-        elif words and not count and wide:
-            if not (header and all(map(_UNITS_ROW_CELL.fullmatch, cells))):
-                header = text
-            first_line = None
-        elif (
-            (count and header)
-            or (wide and count >= words)
-            or (len(cells) >= width and not words and is_no_reading(cells[0]))
-        ):
+        elif header and not first_line and all(map(_UNITS_ROW_CELL.fullmatch, cells)):
+            continue
+        elif words and not count and wide and not (header and any(cell[:1].isdigit() for cell in tested)):
+            header, first_line = text, None
+        elif header or (wide and count >= words) or (len(cells) >= width and all(map(is_no_reading, cells))):
             # A flawed row of data. It stays, to be reported, unless a header follows it.
             first_line = first_line or line
     first_line = first_line or next(iter(rows))

@@ -16,6 +16,7 @@ _MARKS = (
 _SAMPLE_BYTES = 4096
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _RUN_OF_HIGH_BYTES = re.compile(rb"[\x80-\xff]{3}|\x83[\xa0-\xd6]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _LEGACY_CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -66,7 +67,11 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return _decoded_from_code_page(data.removeprefix(codecs.BOM_UTF8))
+        text = data.decode("utf-8", errors="replace")
+    strays = text.count("\ufffd")
+    if data.startswith(codecs.BOM_UTF8) or len(_NOT_ASCII.findall(text)) > 4 * strays:
+        return text  # UTF-8 with a stray byte or two
+    return _decoded_from_code_page(data)
 
 
 def _decoded_from_code_page(data: bytes) -> str:

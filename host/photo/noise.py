@@ -13,7 +13,7 @@ from .rig import Rig
 #: The variance, in counts², that rounding leaves in a reading when no noise evens it out.
 _ROUNDING_VARIANCE = 1 / 24
 #: A level is left out if one reading's noise is more than this share of its light.
-_NOISIEST = 0.1
+_NOISIEST = 0.08
 _LEVELS_KEPT = 3
 #: Undoing crosstalk amplifies fine noise. Below this gain, that is not worth filtering.
 _GAIN_TO_FILTER = 2.0
@@ -25,14 +25,14 @@ def settle_noise(
     dark_of: Callable[[int], Plane | None],
     gains: Mapping[tuple[int, int], float],
 ) -> None:
-    """`gains` are the factors, by level and colour, that brought each photograph to the common exposure."""
+    """`gains`, by level and colour, are the factors that brought each photograph to the common exposure."""
     levels = list(captures.light)
-    means = np.array(
-        [[typical(light[..., c])[0] for c in range(len(rig.views))] for light in captures.light.values()]
-    )
-    variances = np.zeros_like(means)
+    takes = np.array([captures.takes.get(level, 1) for level in levels])
+    variances = np.zeros((len(levels), len(rig.views)))
+    too_dim = np.zeros(len(levels), bool)
     for colour, view in enumerate(rig.views):
         planes = [light[..., colour] for light in captures.light.values()]
+        means = np.array([typical(plane)[0] for plane in planes])
         gain = np.array([gains[level, colour] for level in levels])
         floor = 0.0
         if (dark := dark_of(colour)) is not None:
@@ -41,31 +41,33 @@ def settle_noise(
             if floor and np.all(gain == 1):
                 _return_dark_noise(planes, grain)
         measured = {levels.index(level): each[colour] for level, each in captures.noise_variance.items()}
-        variances[:, colour] = _variances(means[:, colour], gain, floor, measured)
-        variances[:, colour] += view.coarse * _ROUNDING_VARIANCE * gain**2
-    noise = np.sqrt(variances / np.array([[captures.takes.get(level, 1)] for level in levels]))
+        spectrum = view.crosstalk.noise_gain(planes[0].shape) ** 2
+        amplified = float(spectrum.mean())
+        variance = _variances(means, gain, floor, measured)
+        variance += view.coarse * _ROUNDING_VARIANCE * amplified * gain**2
+        too_dim |= np.sqrt(variance / takes / amplified) >= _NOISIEST * means
+        if amplified > _GAIN_TO_FILTER**2 and variance.all():
+            guide = None
+            for at in np.flatnonzero(~too_dim)[::-1]:
+                variance[at] *= _filter(
+                    planes[at], guide, spectrum * float(variance[at] / takes[at] / amplified)
+                )
+                guide = planes[at]
+        variances[:, colour] = variance
     if variances.all():
         captures.noise_variance = dict(zip(levels, variances, strict=True))
-    lost = [
-        level for at, level in enumerate(levels[:-_LEVELS_KEPT]) if (noise[at] > _NOISIEST * means[at]).any()
-    ]
-    for level in lost:
+    _leave_out(captures, [level for at, level in enumerate(levels[:-_LEVELS_KEPT]) if too_dim[at]])
+
+
+def _leave_out(captures: Captures, levels: list[int]) -> None:
+    for level in levels:
         for table in (captures.light, captures.takes, captures.noise_variance, captures.names):
             table.pop(level, None)
-    if lost:
+    if levels:
         captures.remarks.append(
-            f"Left out drive code(s) {', '.join(map(str, lost))}, too dim for the camera; a longer exposure of "
-            "them would improve dark greys."
+            f"Left out drive code(s) {', '.join(map(str, levels))}, too dim for the camera; a longer "
+            "exposure of them would improve dark greys."
         )
-    for colour, view in enumerate(rig.views):
-        amplified = view.crosstalk.noise_gain(captures.light[levels[-1]].shape[:2]) ** 2
-        if amplified.mean() > _GAIN_TO_FILTER**2:
-            spectrum, guide = amplified / amplified.mean(), None
-            for level in reversed(captures.light):
-                plane, deviation = captures.light[level][..., colour], noise[levels.index(level), colour]
-                if deviation:
-                    plane[...] = _filtered(plane, guide, spectrum * np.float32(deviation**2))
-                guide = plane
 
 
 def _grain(dark: Plane) -> Plane:
@@ -106,8 +108,11 @@ def _variances(
     )
 
 
-def _filtered(plane: Plane, guide: Plane | None, noise: Plane) -> Plane:
-    """A Wiener filter on what this level does not share with the next brighter one, `guide`."""
+def _filter(plane: Plane, guide: Plane | None, noise: Plane) -> float:
+    """A Wiener filter, in place, on what this level does not share with the next brighter one, `guide`.
+
+    Returns the share of the noise's variance that is left.
+    """
     unknown = np.isnan(plane)
     light = np.float32(typical(plane)[0])
     expected = (
@@ -122,8 +127,8 @@ def _filtered(plane: Plane, guide: Plane | None, noise: Plane) -> Plane:
     quiet[0] = quiet[:, 0] = False
     power = np.median(np.square(terms[quiet])) / 0.455
     signal = max(power - noise[quiet].mean(), 0.2 * power)
+    passed = np.minimum((signal + noise[quiet].max()) / (signal + noise), 1)
     # Streaks along rows and columns are far stronger than that.
-    terms[1:, 1:] *= np.where(quiet, 1, np.minimum((signal + noise[quiet].max()) / (signal + noise), 1))[
-        1:, 1:
-    ]
-    return np.where(wild, plane, expected + fft.idctn(terms, norm="ortho"))
+    passed[0] = passed[:, 0] = 1
+    plane[...] = np.where(wild, plane, expected + fft.idctn(terms * passed, norm="ortho"))
+    return float((noise * passed**2).mean() / noise.mean())

@@ -19,8 +19,8 @@ from ..progress import track
 
 #: The shortest side that has room for three dots.
 MIN_SIDE = 7
-_GREYS = (16, 32, 64, 128, 192, 255)
-_GREYS_FOR_SEGMENTS = {4: (96,), 8: (48, 96, 160, 224)}
+_GREYS = (16, 32, 64, 96, 128, 192, 255)
+_GREYS_FOR_SEGMENTS = {4: (48,), 8: (48, 160, 224)}
 #: Shown twice, to measure the camera's noise where it matters most.
 _REPEATED_GREY = 64
 
@@ -99,7 +99,7 @@ def patterns(config: Config, levels: Sequence[int] = ()) -> dict[str, NDArray[np
         mark = frames["locate_orientation"] = np.zeros(video.shape, np.uint16)
         row, column = np.argwhere(grid.marked())[-1]
         # Half drive, so that all colours together are no brighter than one at full drive.
-        half = rescale(video, np.array(levels[-1] * video.input_max // video.output_max // 2 + 1))
+        half = _drive(video, 128 * levels[-1] // video.output_max + 1)
         mark[: grid.rows[row] + (grid.pitch + 1) // 2, : grid.columns[column] + (grid.pitch + 1) // 2] = half
     return frames
 

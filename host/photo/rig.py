@@ -15,6 +15,7 @@ from ..progress import track
 from .crosstalk import Crosstalk, Plane
 from .geometry import Warp
 from .locate import locate
+from .moire import find_moire
 from .patterns import MIN_SIDE, DotGrid
 from .sampling import Sampler
 
@@ -35,6 +36,9 @@ class View:
     warp: Warp
     sampler: Sampler
     crosstalk: Crosstalk
+    #: A second way to read each pixel, at its very centre, whose moiré is different.
+    spot_sampler: Sampler
+    spot_crosstalk: Crosstalk
     #: The camera's reading of black.
     pedestal: float
     hot_pixels: _Pixels
@@ -59,6 +63,7 @@ class Rig:
         )
         mark = self._open(listing.of("orientation")[0])
         self.views: list[View] = []
+        self._spot_ratios: dict[int, Plane] = {}
         dark = None
         for colour, letter in enumerate(track(video.colours, "Locating the panel")):
             dots, darks = (
@@ -77,9 +82,20 @@ class Rig:
         readings = view.sampler(image) - np.float32(view.pedestal)
         if not sharpen:
             return readings
+        light = view.crosstalk.undo(readings)
         if planes.shot.kind == "level" and not planes.shot.defocused:
             _check_not_moved(view, image, readings, planes.path)
-        return view.crosstalk.undo(readings)
+            if colour not in self._spot_ratios:
+                spots = view.spot_crosstalk.undo(view.spot_sampler(image) - np.float32(view.pedestal))
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    self._spot_ratios[colour] = light / spots
+        return light
+
+    def moire(self, colour: int, brightest: Plane) -> Plane:
+        """The factor that the two grids' beating puts on every level, from the first that was measured."""
+        if colour not in self._spot_ratios:
+            return np.ones_like(brightest)
+        return find_moire(self.views[colour].warp, brightest, self._spot_ratios[colour])
 
     def touched(self, colour: int, clipped: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """The panel pixels whose readings are spoilt by these camera pixels."""
@@ -140,6 +156,7 @@ class Rig:
             f"{dots.path}: is too blurred to tell one pixel from the next; focus on the panel's pixels",
         )
         pedestal = background + floor if black is None else float(np.nanmedian(sample(black)))
+        spot_sampler = Sampler(warp, columns, rows, shape, spot=True)
         margins = [
             Sampler(warp, np.array([-1, video.width]), rows, shape),
             Sampler(warp, columns, np.array([-1, video.height]), shape),
@@ -151,6 +168,8 @@ class Rig:
             warp,
             sampler,
             crosstalk,
+            spot_sampler,
+            Crosstalk.measure(grid, spot_sampler(image) - np.float32(floor)),
             pedestal,
             hot,
             bool(quiet and dots.pixels.dtype.kind != "f"),
@@ -184,14 +203,17 @@ def _repaired(image: np.ndarray, hot: _Pixels) -> np.ndarray:
 
 def _check_not_moved(view: View, image: np.ndarray, readings: Plane, path: Path) -> None:
     """A shift spills light over one edge of the panel and not over the other."""
-    light, error = typical(readings)
-    if not light > 2 * error * min(readings.size, 100_000) ** 0.5 + view.coarse * 5:
-        return
+    light = typical(readings)[0]
     for axis, (sampler, dark) in enumerate(view.margins):
-        if sampler.in_view.all():
-            before, after = np.median(np.nan_to_num(sampler(image) - dark), axis=axis) / light
+        spilt = np.nan_to_num(sampler(image) - dark)
+        if (
+            sampler.in_view.all()
+            and light > 10 * spilt.std(axis).min() / spilt.shape[axis] ** 0.5 + 5 * view.coarse
+        ):
+            before, after = np.median(spilt, axis)
             require(
-                abs(before - after) <= _MAX_SHIFT,
+                abs(before - after)
+                <= _MAX_SHIFT * light + 6 * spilt.std(axis).max() / spilt.shape[axis] ** 0.5,
                 f"{path}: the panel is not where locate_dots shows it, so the camera or the panel has moved; fix "
                 "both in place, and take the photographs again",
             )

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from .geometry import Points, Warp
 
-#: The width of a window's edge, in camera pixels.
-_EDGE = 2.6
+#: The widths of a window's edge and of a spot, in camera pixels.
+_EDGE = 3.0
+_SPOT = 1.1
 _CHUNK_VALUES = 1 << 17
 _FULL_WEIGHT = 255
 
@@ -28,18 +29,23 @@ def _corners(places: np.ndarray, side: int, shape: tuple[int, ...]) -> NDArray[n
 
 
 class Sampler:
-    """The windows of the panel pixels at `columns` × `rows`, in photographs of `shape`."""
+    """The windows of the panel pixels at `columns` × `rows`, in photographs of `shape`.
 
-    def __init__(self, warp: Warp, columns: np.ndarray, rows: np.ndarray, shape: tuple[int, int]) -> None:
+    With `spot`, each window is only the very centre of its pixel.
+    """
+
+    def __init__(
+        self, warp: Warp, columns: np.ndarray, rows: np.ndarray, shape: tuple[int, int], *, spot: bool = False
+    ) -> None:
         self._panel_shape = len(rows), len(columns)
         centres = warp.on_grid(columns, rows).reshape(2, -1).T
         # One step along a panel row moves (a, b) in the photograph, and one down a column (c, d).
         (a, b), (c, d) = (
             warp.slope(axis).on_grid(columns, rows).reshape(2, -1).astype(np.float32) for axis in (0, 1)
         )
-        edge = min(_EDGE / warp.scale(), 1.0)
+        width, edge = (_SPOT / warp.scale(),) * 2 if spot else (1.0, min(_EDGE / warp.scale(), 1.0))
         extent = max((abs(a) + abs(c)).max(), (abs(b) + abs(d)).max())
-        self._side = side = min(int(np.ceil((1 + 0.85 * edge) * extent)), *shape)
+        self._side = side = min(int(np.ceil((width + 0.85 * edge) * extent)), *shape)
         self._corners = _corners(centres, side, shape)
         self._chunk = max(1, _CHUNK_VALUES // side**2)
         inverse = np.array([[d, -c], [-b, a]]) / (a * d - b * c)
@@ -49,7 +55,7 @@ class Sampler:
         self._weights = np.empty((len(centres), side**2), np.uint8)
         for part in self._parts():
             u, v = (
-                _profile(np.stack([*inverse[axis, :, part], start[axis, part]], axis=1) @ steps, edge)
+                _profile(np.stack([*inverse[axis, :, part], start[axis, part]], axis=1) @ steps, width, edge)
                 for axis in (0, 1)
             )
             self._weights[part] = u * v * _FULL_WEIGHT + 0.5
@@ -72,7 +78,7 @@ class Sampler:
         return [slice(start, start + self._chunk) for start in range(0, len(self._corners), self._chunk)]
 
 
-def _profile(offsets: NDArray[np.float32], edge: float) -> NDArray[np.float32]:
-    """1 within the pixel, 0 outside, and a smooth step between that is `edge` pixels wide."""
-    rise = np.clip((0.5 + edge / 2 - np.abs(offsets)) / edge, 0, 1)
+def _profile(offsets: NDArray[np.float32], width: float, edge: float) -> NDArray[np.float32]:
+    """1 within the window, 0 outside, and a smooth step between that is `edge` pixels wide."""
+    rise = np.clip(((width + edge) / 2 - np.abs(offsets)) / edge, 0, 1)
     return rise * rise * (3 - 2 * rise)
