@@ -16,7 +16,9 @@ class CellWalker(wiring.Component):
     used this word. With `rewind`, each frame starts at word 0; without, `index` runs on round a ring.
     """
 
-    def __init__(self, grid: CellGrid, index_bits: int, *, entries_per_word: int = 1, rewind: bool = True) -> None:
+    def __init__(
+        self, grid: CellGrid, index_bits: int, *, entries_per_word: int = 1, rewind: bool = True
+    ) -> None:
         self._grid, self._entries_per_word, self._rewind = grid, entries_per_word, rewind
         super().__init__(
             {
@@ -37,7 +39,9 @@ class CellWalker(wiring.Component):
         new_line = step & self.line_end
         in_line = self.clear | new_line
         _, last_beat = wrapping_counter(m, grid.beats_per_entry, "beat", step=step, clear=in_line)
-        entry, last_entry = wrapping_counter(m, self._entries_per_word, "place", step=step & last_beat, clear=in_line)
+        entry, last_entry = wrapping_counter(
+            m, self._entries_per_word, "place", step=step & last_beat, clear=in_line
+        )
         _, last_line = wrapping_counter(
             m, grid.block_height, "line", step=new_line, clear=self.clear | step & self.frame_end
         )

@@ -4,7 +4,9 @@ from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.hdl import ValueLike
 
 
-def wrapping_counter(m: Module, length: int, name: str, *, step: ValueLike, clear: ValueLike) -> tuple[Value, Value]:
+def wrapping_counter(
+    m: Module, length: int, name: str, *, step: ValueLike, clear: ValueLike
+) -> tuple[Value, Value]:
     """(count from 0 to length − 1, whether it is at the last), both registers. `clear` wins over `step`."""
     if length == 1:
         return Const(0, 0), Const(1)

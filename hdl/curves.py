@@ -16,7 +16,9 @@ from .rescaler import Rescaler
 
 
 def _tables(m: Module, video: Video, bank: Bank, kind: str, bus: wiring.PureInterface) -> list[TableMemory]:
-    tables = [TableMemory(bank.table(f"curves_{kind}_{name}"), video.pixels_per_clock) for name in video.colours]
+    tables = [
+        TableMemory(bank.table(f"curves_{kind}_{name}"), video.pixels_per_clock) for name in video.colours
+    ]
     for name, table in zip(video.colours, tables, strict=True):
         m.submodules[f"table_{name}"] = table
     share_table_bus(m, bus, [table.bus for table in tables])
@@ -64,7 +66,9 @@ class InputCurve(wiring.Component):
             m.d.comb += [
                 tables[colour].index[lane].eq(self.codes[lane][colour]),
                 rescaler.code.eq(self.codes[lane][colour]),
-                scaler.value.eq(staged(m, Mux(bypassed, plain, tables[colour].entry[lane]), f"unscaled_{name}")),
+                scaler.value.eq(
+                    staged(m, Mux(bypassed, plain, tables[colour].entry[lane]), f"unscaled_{name}")
+                ),
                 scaler.gain.eq(scales[colour]),
                 self.working[lane][colour].eq(scaler.result),
             ]
@@ -133,8 +137,12 @@ class OutputCurve(wiring.Component):
             limited = staged(m, Mux(black, 0, saturated(drive, video.output_bits)), f"drive_{name}")
             m.d.comb += self.drive[lane][colour].eq(limited)
 
-            too_high = staged(m, ~raised[-1] & raised[WORKING.bits :].any(), f"too_high_{name}", self.latency - 2)
-            overflows.append(staged(m, ~black & (too_high | drive[video.output_bits :].any()), f"overflow_{name}"))
+            too_high = staged(
+                m, ~raised[-1] & raised[WORKING.bits :].any(), f"too_high_{name}", self.latency - 2
+            )
+            overflows.append(
+                staged(m, ~black & (too_high | drive[video.output_bits :].any()), f"overflow_{name}")
+            )
         m.d.sync += self.clipped.eq(slots[-1].valid & Cat(overflows).any())
         return m
 

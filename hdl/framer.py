@@ -87,7 +87,9 @@ class Framer(wiring.Component):
         return m
 
 
-def _position(m: Module, length: int, name: str, *, step: Signal, move: Signal | int, restart: Signal) -> Signal:
+def _position(
+    m: Module, length: int, name: str, *, step: Signal, move: Signal | int, restart: Signal
+) -> Signal:
     """Whether the present beat is at the last of `length` places. A beat with `restart` is at place 0."""
     at_last = Signal(name=f"{name}_at_last")
     if length == 1:

@@ -37,15 +37,21 @@ class OutputQueue(wiring.Component):
         m = Module()
         video, slot, port = self._video, self.slot, self.video
         components = [
-            Mux(slot.last, 0, self.codes[lane][colour]) if video.is_padding(lane) else self.codes[lane][colour]
+            Mux(slot.last, 0, self.codes[lane][colour])
+            if video.is_padding(lane)
+            else self.codes[lane][colour]
             for lane, colour in sorted(subpixels(video), key=lambda each: video.component_position(*each))
         ]
         beat = Cat(slot.first, slot.last, *components)
 
-        m.submodules.ram = ram = memory.Memory(shape=len(beat), depth=self.depth, init=[], attrs=ram_attributes())
+        m.submodules.ram = ram = memory.Memory(
+            shape=len(beat), depth=self.depth, init=[], attrs=ram_attributes()
+        )
         m.submodules.skid = skid = SkidBuffer(len(beat))
         write_port, read_port = ram.write_port(), ram.read_port()
-        written, read, booked = (Signal(range(2 * self.depth), name=name) for name in ("written", "read", "booked"))
+        written, read, booked = (
+            Signal(range(2 * self.depth), name=name) for name in ("written", "read", "booked")
+        )
         m.d.comb += [write_port.en.eq(slot.valid), write_port.addr.eq(written), write_port.data.eq(beat)]
         with m.If(slot.valid):
             m.d.sync += written.eq(written + 1)

@@ -28,7 +28,9 @@ class Rescaler(wiring.Component):
             reached = Cat(self.code >= -(-(2 * step + 1) * full // (2 * steps)) for step in range(steps))
             low = staged(m, sum(staged(m, reached, "reached"), Const(0))[:extra], "low")
         else:
-            product = staged(m, (Cat(Const(0, extra), self.code) - self.code + (1 << bits - 1))[: bits + extra], "product")
+            product = staged(
+                m, (Cat(Const(0, extra), self.code) - self.code + (1 << bits - 1))[: bits + extra], "product"
+            )
             low = staged(m, (product + (product + (product >> bits) >> bits))[bits : bits + extra], "low")
         m.d.comb += self.scaled.eq(staged(m, (staged(m, self.code, "code", 2) << extra) + low, "sum"))
         return m

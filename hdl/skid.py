@@ -15,7 +15,8 @@ class SkidBuffer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         offered = Value.cast(self.i.payload)
-        head, spare = Signal(len(offered), reset_less=True), Signal(len(offered), reset_less=True)
+        head = Signal(len(offered), reset_less=True)
+        spare = Signal(len(offered), reset_less=True)
         spare_full = Signal()
         waiting = spare_full | self.i.valid & self.i.ready
         blocked = self.o.valid & ~self.o.ready

@@ -1,6 +1,11 @@
 """How a model of something outside the core is attached to its pins, under any simulator."""
 
+from dataclasses import dataclass
 from typing import Protocol
+
+
+class SimulationError(RuntimeError):
+    """The simulated core broke a rule of its ports, or hung."""
 
 
 class Pins(Protocol):
@@ -23,3 +28,38 @@ class PinDevice(Protocol):
 
     def step(self, cycle: int, pins: Pins) -> int | None:
         """Returns the later cycle at which to be called even if nothing changes, or None."""
+
+
+@dataclass
+class _Attachment:
+    device: PinDevice
+    watches: tuple[str, ...]
+    wake: int | None
+    seen: list[int] | None = None
+
+
+class DeviceSchedule:
+    """Calls each device when it is due."""
+
+    def __init__(self, pins: Pins) -> None:
+        self._pins = pins
+        self._attached: list[_Attachment] = []
+        self.next_wake: int | None = None
+
+    def add(self, device: PinDevice, first_cycle: int) -> None:
+        self._attached.append(_Attachment(device, device.watches, first_cycle))
+        self.next_wake = first_cycle
+
+    def remove(self, device: PinDevice) -> None:
+        self._attached = [each for each in self._attached if each.device is not device]
+
+    def step(self, cycle: int) -> None:
+        pins, soonest = self._pins, None
+        for each in self._attached:
+            now = [pins[name] for name in each.watches]
+            if now != each.seen or (each.wake is not None and cycle >= each.wake):
+                each.seen = now
+                each.wake = each.device.step(cycle, pins)
+            if each.wake is not None and (soonest is None or each.wake < soonest):
+                soonest = each.wake
+        self.next_wake = soonest

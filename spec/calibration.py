@@ -44,7 +44,9 @@ class Calibration(Stored, frozen=True):
         for name in SECTIONS:
             section = getattr(self, name)
             if section is not None:
-                require(name in config.blocks, f"it has a {name} section, but the configuration has no [{name}]")
+                require(
+                    name in config.blocks, f"it has a {name} section, but the configuration has no [{name}]"
+                )
                 section.check(config.demura_layout if name == "demura" else config)
 
     def program(self, config: Config, controls: Controls = DEFAULT_CONTROLS) -> Program:
@@ -54,7 +56,9 @@ class Calibration(Stored, frozen=True):
             if self.ageing is not None:
                 program.extend(self.ageing.program(config, curves))
         if self.demura is not None:
-            program.extend(self.demura.program(config.demura_layout, config.memory.bus_bits, config.demura_address))
+            program.extend(
+                self.demura.program(config.demura_layout, config.memory.bus_bits, config.demura_address)
+            )
         if self.column is not None:
             program.extend(self.column.program(config))
         program.registers["bypass"] = {
@@ -62,5 +66,8 @@ class Calibration(Stored, frozen=True):
             for name in config.blocks
             if name in controls.bypass or getattr(self, name) is not None
         }
-        program.registers["control"] = {"keep_black": controls.keep_black, "never_stall": controls.never_stall}
+        program.registers["control"] = {
+            "keep_black": controls.keep_black,
+            "never_stall": controls.never_stall,
+        }
         return program

@@ -113,8 +113,11 @@ class Config(Section, frozen=True, kw_only=True):
         ageing = self.ageing.memory_bytes(self.video, self.memory.bus_bits) if self.ageing else 0
         return self.ageing_address - self.memory.base_address + ageing
 
+    def picture_keys(self) -> dict[str, Any]:
+        keys = ("width", "height", "channels", "input_bits", "output_bits")
+        return {f"video.{key}": getattr(self.video, key) for key in keys}
+
     def stored_keys(self, block: str) -> dict[str, Any]:
         """What one block's calibration depends on. The rest, such as pixels a clock, may change under it."""
-        picture = ("width", "height", "channels", "input_bits", "output_bits")
-        keys = {f"video.{key}": getattr(self.video, key) for key in picture}
-        return keys | {f"{block}.{key}": value for key, value in getattr(self, block).stored_keys().items()}
+        own = getattr(self, block).stored_keys()
+        return self.picture_keys() | {f"{block}.{key}": value for key, value in own.items()}

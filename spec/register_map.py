@@ -77,7 +77,10 @@ class RegisterMap:
                 Bank(
                     bank.name,
                     tuple(with_resets(register) for register in bank.registers),
-                    tuple(replace(each, initial=program.tables.get(each.name, each.initial)) for each in bank.tables),
+                    tuple(
+                        replace(each, initial=program.tables.get(each.name, each.initial))
+                        for each in bank.tables
+                    ),
                 )
                 for bank in self.banks
             )
@@ -127,7 +130,9 @@ def _identity(config: Config, blocks: tuple[Bank, ...]) -> list[Register]:
         Register("size", 0x008, "The picture's size.", size),
         Register("format", 0x00C, "The format of pixels and buses.", pixel_format),
         Register("blocks", 0x010, "Which blocks are built.", built),
-        value_register("fingerprint", 0x014, 32, constant, "CRC of the build parameters and table sizes.", fingerprint),
+        value_register(
+            "fingerprint", 0x014, 32, constant, "CRC of the build parameters and table sizes.", fingerprint
+        ),
         value_register("latency", 0x018, 8, Access.STATUS, "Clocks from an input beat to its output beat."),
     ]
 
@@ -137,11 +142,15 @@ def _control(config: Config) -> list[Register]:
     control = (
         Field("hold", 0, 1, setting, "While 1, written settings wait; clearing it applies them together."),
         Field("keep_black", 1, 1, setting, "Input 0 gives output 0.", 1),
-        Field("never_stall", 2, 1, setting, "When memory is late, pass pixels on without per-pixel correction."),
+        Field(
+            "never_stall", 2, 1, setting, "When memory is late, pass pixels on without per-pixel correction."
+        ),
     )
     # The column block passes video unchanged until it has a table, so that one write can start it for good.
     bypass = tuple(
-        Field(name, bit, 1, setting, f"Bypass the {name} block. Latency does not change.", int(name != "column"))
+        Field(
+            name, bit, 1, setting, f"Bypass the {name} block. Latency does not change.", int(name != "column")
+        )
         for name, bit in _BLOCK_BITS.items()
         if name in config.blocks
     )
@@ -160,14 +169,19 @@ def _control(config: Config) -> list[Register]:
     }
     if config.external_demura:
         events |= {
-            "memory_late": (5, "With never_stall: coefficients were late, and the rest of a frame went without."),
+            "memory_late": (
+                5,
+                "With never_stall: coefficients were late, and the rest of a frame went without.",
+            ),
             "memory_error": (6, "A coefficient read failed, and its pixels went without."),
         }
     return [
         Register("control", 0x020, "Settings of the whole core.", control),
         Register("bypass", 0x024, "A block's tables can be written only while it is bypassed.", bypass),
         Register("status", 0x028, "Live state.", status),
-        value_register("frame_count", 0x02C, 16, Access.STATUS, "Complete frames since reset, modulo 65,536."),
+        value_register(
+            "frame_count", 0x02C, 16, Access.STATUS, "Complete frames since reset, modulo 65,536."
+        ),
         *event_registers("core", 0x030, dict(sorted(events.items(), key=lambda item: item[1]))),
     ]
 
@@ -179,6 +193,11 @@ def _table_port() -> list[Register]:
     )
     data = "The next word of the table, low words of an entry first. Each access moves on by one word."
     return [
-        Register("table_address", 0x040, "Where table_data points. Writing it starts at an entry's first word.", address),
+        Register(
+            "table_address",
+            0x040,
+            "Where table_data points. Writing it starts at an entry's first word.",
+            address,
+        ),
         value_register("table_data", 0x044, 32, Access.PORT, data),
     ]

@@ -61,9 +61,14 @@ class BurstPlanner(wiring.Component):
         with m.If(self.flush | restart):
             m.d.sync += self.flushing.eq(self.flush)
 
-        number, last = wrapping_counter(m, ceil_div(self._total_beats, beats), "number", step=issue, clear=restart)
+        number, last = wrapping_counter(
+            m, ceil_div(self._total_beats, beats), "number", step=issue, clear=restart
+        )
         offset = Signal(MEMORY_ADDRESS_BITS)
-        m.d.comb += [self.position.eq(number), offset.eq(number << (beats * self._bus_bits // 8).bit_length() - 1)]
+        m.d.comb += [
+            self.position.eq(number),
+            offset.eq(number << (beats * self._bus_bits // 8).bit_length() - 1),
+        ]
         with m.If(issue):
             m.d.sync += [
                 burst.valid.eq(1),

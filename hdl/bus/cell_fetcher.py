@@ -107,7 +107,10 @@ class CellFetcher(wiring.Component):
         with m.If(emptying):
             m.d.sync += [unclaimed.eq(0), any_unclaimed.eq(0)]
         with m.Elif(arrived != claim):
-            m.d.sync += [unclaimed.eq(unclaimed + Mux(arrived, 1, -1)), any_unclaimed.eq(arrived | (unclaimed != 1))]
+            m.d.sync += [
+                unclaimed.eq(unclaimed + Mux(arrived, 1, -1)),
+                any_unclaimed.eq(arrived | (unclaimed != 1)),
+            ]
         m.d.comb += [
             step.eq(wanted & (any_unclaimed | ~scout.fresh)),
             scout.step.eq(step),

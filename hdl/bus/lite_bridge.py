@@ -40,7 +40,11 @@ class LiteBridge(wiring.Component):
         m.d.comb += [access.data.eq(write_data), access.strobe.eq(strobe)]
 
         def hold(name: str, answered: Signal, *copies: tuple[Signal, Signal]) -> Signal:
-            valid, ready, full = getattr(axi, f"{name}valid"), getattr(axi, f"{name}ready"), Signal(name=f"{name}_full")
+            valid, ready, full = (
+                getattr(axi, f"{name}valid"),
+                getattr(axi, f"{name}ready"),
+                Signal(name=f"{name}_full"),
+            )
             stays_full = valid & ready | full & ~answered
             m.d.sync += [full.eq(stays_full), ready.eq(~stays_full)]
             with m.If(ready):

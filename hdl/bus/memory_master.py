@@ -56,7 +56,10 @@ class MemoryMaster(wiring.Component):
 
         beat = staged(m, Cat(axi.rdata, axi.rresp[1]), "read_beat")
         for number, reader in enumerate(self.reads):
-            m.d.comb += [reader.burst.ready.eq(~axi.arvalid & (second_wins == number)), reader.beat.payload.eq(beat)]
+            m.d.comb += [
+                reader.burst.ready.eq(~axi.arvalid & (second_wins == number)),
+                reader.beat.payload.eq(beat),
+            ]
             m.d.sync += reader.beat.valid.eq(axi.rvalid & (axi.rid == number))
 
         m.d.comb += [

@@ -33,28 +33,43 @@ class RegisterFile(wiring.Component):
         self._map = registers
         banks = {bank.name: Out(bank_signature(bank)) for bank in registers.banks}
         super().__init__(
-            {"access": In(ACCESS), "port": Out(ACCESS), "settings": Out(SETTINGS), "irq": Out(1), "dirty": Out(1), **banks}
+            {
+                "access": In(ACCESS),
+                "port": Out(ACCESS),
+                "settings": Out(SETTINGS),
+                "irq": Out(1),
+                "dirty": Out(1),
+                **banks,
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         access, registers = self.access, self._map.registers
         chosen = {
-            each.name: staged(m, access.address[2:] == each.address >> 2, f"{each.name}_chosen") for each in registers
+            each.name: staged(m, access.address[2:] == each.address >> 2, f"{each.name}_chosen")
+            for each in registers
         }
 
         def any_chosen(name: str, kind: Access | None) -> Signal:
-            matching = [each for each in registers if kind is None or any(f.access is kind for f in each.fields)]
+            matching = [
+                each for each in registers if kind is None or any(f.access is kind for f in each.fields)
+            ]
             return staged(m, Cat(chosen[each.name] for each in matching).any(), name)
 
         commit = self._sequence(
-            m, any_chosen("is_mapped", None), any_chosen("is_setting", Access.SETTING), any_chosen("is_port", Access.PORT)
+            m,
+            any_chosen("is_mapped", None),
+            any_chosen("is_setting", Access.SETTING),
+            any_chosen("is_port", Access.PORT),
         )
         words = {}
         for bank in self._map.banks:
             for register in bank.registers:
                 members = getattr(getattr(self, bank.name), register.name, None)
-                words[register.name] = self._build(m, register, members, Mux(chosen[register.name], commit, 0))
+                words[register.name] = self._build(
+                    m, register, members, Mux(chosen[register.name], commit, 0)
+                )
 
         gated = [Mux(chosen[name], word, 0) for name, word in words.items()]
         groups = [
@@ -63,12 +78,11 @@ class RegisterFile(wiring.Component):
         ]
         m.d.comb += access.read_data.eq(staged(m, reduce(or_, groups, self.port.read_data), "read_word"))
 
-        raised = [
-            staged(m, (words[each.name] & words[each.irq_enable]).any(), f"{each.name}_raised")
-            for each in registers
-            if each.irq_enable
-        ]
-        m.d.sync += self.irq.eq(Cat(raised).any())
+        causes = Cat(
+            (words[each.name] & words[each.irq_enable]).any() for each in registers if each.irq_enable
+        )
+        raised = Signal.like(causes, name="raised")
+        m.d.sync += [raised.eq(causes), self.irq.eq(raised.any())]
         return m
 
     def _sequence(self, m: Module, is_mapped: Signal, is_setting: Signal, is_port: Signal) -> Signal:
@@ -91,7 +105,9 @@ class RegisterFile(wiring.Component):
             access.done.eq(go & ~claiming & ~is_port | claim[_ANSWER_CLOCK] | port.done),
             access.error.eq(~is_mapped | port.error),
         ]
-        m.d.comb += [getattr(port, name).eq(getattr(access, name)) for name in ("write", "address", "data", "strobe")]
+        m.d.comb += [
+            getattr(port, name).eq(getattr(access, name)) for name in ("write", "address", "data", "strobe")
+        ]
 
         # The reset values are applied like any others, even if `hold` is among them.
         written, fresh_from_reset = Signal(), Signal(init=1)
@@ -105,14 +121,18 @@ class RegisterFile(wiring.Component):
         ]
         return commit
 
-    def _build(self, m: Module, register: Register, members: wiring.PureInterface | None, strobe: Value) -> Value:
+    def _build(
+        self, m: Module, register: Register, members: wiring.PureInterface | None, strobe: Value
+    ) -> Value:
         """The register's flip-flops. Returns the word that reading it gives."""
         word = Const(0, 32)
         for field in register.fields:
             if field.access is Access.CONSTANT:
                 word |= field.reset << field.low & field.mask
             elif field.access is not Access.PORT:
-                value = self._field(m, f"{register.name}_{field.name}", field, getattr(members, field.name), strobe)
+                value = self._field(
+                    m, f"{register.name}_{field.name}", field, getattr(members, field.name), strobe
+                )
                 word |= value.as_unsigned() << field.low
         return word[:32]
 

@@ -42,7 +42,11 @@ class TablePort(wiring.Component):
         allowed = in_range & (~access.write | access.strobe.all())
         forwarded, to_address = access.start & is_data & allowed, access.start & ~is_data
         waiting, answered, succeeded, set_address = Signal(), Signal(), Signal(), Signal()
-        m.d.comb += [bus.write.eq(access.write), bus.write_data.eq(access.data), answered.eq(waiting & bus.done)]
+        m.d.comb += [
+            bus.write.eq(access.write),
+            bus.write_data.eq(access.data),
+            answered.eq(waiting & bus.done),
+        ]
         m.d.sync += [
             bus.start.eq(forwarded),
             waiting.eq(forwarded | waiting & ~bus.done),

@@ -60,7 +60,9 @@ class DemuraBlock(wiring.Component):
             for lane in range(video.pixels_per_clock):
                 m.submodules[f"corrector_{name}{lane}"] = corrector = Corrector()
                 m.d.comb += [
-                    decoder.words[lane].eq(cells[lane * layout.grid.cells_per_entry // video.pixels_per_clock]),
+                    decoder.words[lane].eq(
+                        cells[lane * layout.grid.cells_per_entry // video.pixels_per_clock]
+                    ),
                     decoder.working[lane].eq(self.working[lane][colour]),
                     corrector.coefficients.eq(decoder.coefficients[lane]),
                     corrector.working.eq(working[lane][colour]),
@@ -72,7 +74,9 @@ class DemuraBlock(wiring.Component):
     def _source(self, m: Module) -> CellStore | CellFetcher:
         if not self._layout.external:
             return CellStore(self._layout.grid, self._bank.table("demura_coefficients"))
-        fetcher = CellFetcher(self._layout.grid, self._config.memory.bus_bits, self._config.memory.burst_beats)
+        fetcher = CellFetcher(
+            self._layout.grid, self._config.memory.bus_bits, self._config.memory.burst_beats
+        )
         wiring.connect(m, fetcher.port, wiring.flipped(self.read))
         wiring.connect(m, fetcher.supply, wiring.flipped(self.supply))
         m.d.comb += [
@@ -88,11 +92,17 @@ class DemuraBlock(wiring.Component):
         exceptions = self._bank.table(f"demura_exceptions_{name}") if layout.exceptions else None
         decoder = CoefficientDecoder(layout, colour, exceptions)
         if layout.exceptions:
-            m.d.comb += [decoder.half.eq(self.regs.demura_exception_half.value), decoder.in_use.eq(~self.bypass)]
+            m.d.comb += [
+                decoder.half.eq(self.regs.demura_exception_half.value),
+                decoder.in_use.eq(~self.bypass),
+            ]
         for number, segment in enumerate(decoder.segments):
             for kind in ("gain", "offset"):
                 register = getattr(self.regs, f"demura_{kind}_{name}{number}")
-                m.d.comb += [segment[f"{kind}_mean"].eq(register.mean), segment[f"{kind}_step"].eq(register.step)]
+                m.d.comb += [
+                    segment[f"{kind}_mean"].eq(register.mean),
+                    segment[f"{kind}_step"].eq(register.step),
+                ]
             if number:
                 m.d.comb += segment.bound.eq(getattr(self.regs, f"demura_bound_{name}{number}").value)
         return decoder

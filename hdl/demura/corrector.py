@@ -16,7 +16,11 @@ class Corrector(wiring.Component):
 
     def __init__(self) -> None:
         super().__init__(
-            {"working": In(WORKING.bits), "coefficients": In(COEFFICIENTS), "corrected": Out(signed(CORRECTED.bits))}
+            {
+                "working": In(WORKING.bits),
+                "coefficients": In(COEFFICIENTS),
+                "corrected": Out(signed(CORRECTED.bits)),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:

@@ -62,7 +62,9 @@ class CoefficientDecoder(wiring.Component):
         start = self.latency - _DECODE_CLOCKS
 
         def settings(name: str, stage: int) -> list[Value]:
-            return [in_force(m, each[name], slots[stage], f"{name}_{n}") for n, each in enumerate(self.segments)]
+            return [
+                in_force(m, each[name], slots[stage], f"{name}_{n}") for n, each in enumerate(self.segments)
+            ]
 
         bounds = settings("bound", 0)[1:]
         steps = {name: settings(f"{name}_step", start) for name in ("gain", "offset")}
@@ -74,18 +76,30 @@ class CoefficientDecoder(wiring.Component):
             half = in_force(m, self.half, slots[start], "half_in_force")
             in_use = in_force(m, self.in_use, slots[start], "in_use_in_force")
             addressed_half = self.table.index[len(table.index[0]) - 1]
-            m.d.comb += [table.busy.eq(slots[start].valid), table.locked.eq(in_use & (addressed_half == half))]
+            m.d.comb += [
+                table.busy.eq(slots[start].valid),
+                table.locked.eq(in_use & (addressed_half == half)),
+            ]
 
         for lane, result in enumerate(self.coefficients):
             segment, pair, flags = self._choose(m, lane, bounds)
             codes = {"offset": pair[: layout.offset_bits[colour]], "gain": pair[layout.offset_bits[colour] :]}
             later_segment = staged(m, segment, f"later_segment_{lane}")
             decoded = Cat(
-                _decoded(m, codes[name], Array(steps[name])[segment], Array(means[name])[later_segment], number, f"{name}_{lane}")
+                _decoded(
+                    m,
+                    codes[name],
+                    Array(steps[name])[segment],
+                    Array(means[name])[later_segment],
+                    number,
+                    f"{name}_{lane}",
+                )
                 for name, number in (("gain", GAIN), ("offset", OFFSET))
             )
             if self._exceptions is not None:
-                m.d.comb += table.index[lane].eq(Cat(codes["gain"][: layout.exception_index_bits(colour)], flags, half))
+                m.d.comb += table.index[lane].eq(
+                    Cat(codes["gain"][: layout.exception_index_bits(colour)], flags, half)
+                )
                 reserved = codes["offset"].as_signed() == layout.offset_field(colour).lowest
                 entry = staged(m, table.entry[lane], f"exception_{lane}")
                 decoded = Mux(staged(m, reserved, f"reserved_{lane}", _DECODE_CLOCKS - 1), entry, decoded)

@@ -1,0 +1,128 @@
+"""The blocks that a configuration asks for, in the order that video meets them."""
+
+from amaranth import Module, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..spec.config import Config
+from ..spec.register_map import RegisterMap
+from .bus.ports import TABLE_BUS, bank_signature, share_table_bus
+from .curves import InputCurve, OutputCurve
+from .demura.block import DemuraBlock
+from .pipeline import SLOT, in_force, pixels, slot_stages, staged, subpixels
+from .rescaler import Rescaler
+
+
+class PicturePath(wiring.Component):
+    """input curve → ageing gain → demura → output curve → column correction, `latency` clocks in all.
+
+    It wires up the pixels, registers and tables. What faces the outside (memory ports, supplies and panel
+    pins) the core takes from `ageing`, `demura` and `column`, each of which is None if it is not built.
+    """
+
+    def __init__(self, config: Config, registers: RegisterMap) -> None:
+        self._config, self._map = config, registers
+        video = config.video
+        self.ageing = self.column = None
+        if config.ageing:
+            from .ageing.block import AgeingBlock
+
+            self.ageing = AgeingBlock(config, registers.bank("ageing"))
+        aged_at = InputCurve.latency + (self.ageing.latency if self.ageing else 0)
+        self.demura = DemuraBlock(config, registers.bank("demura"), aged_at) if config.demura else None
+        self._corrected_at = aged_at + (self.demura.latency if self.demura else 0)
+        self._drive_at = (
+            self._corrected_at + OutputCurve.latency if "curves" in config.blocks else Rescaler.latency
+        )
+        if config.column:
+            from .column.block import ColumnBlock
+
+            self.column = ColumnBlock(config, registers.bank("column"))
+        self.latency = self._drive_at + (self.column.latency if self.column else 0)
+        super().__init__(
+            {
+                **{f"{name}_regs": In(bank_signature(registers.bank(name))) for name in config.blocks},
+                **{f"{name}_bypass": In(1) for name in config.blocks},
+                "keep_black": In(1),
+                "table": In(TABLE_BUS),
+                "slot": In(SLOT),
+                "codes": In(pixels(video, video.input_bits)),
+                "picture_slot": Out(SLOT),
+                "picture": Out(pixels(video, video.output_bits)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        slots = slot_stages(m, self.slot, self.latency)
+        tables = []
+        for name in ("ageing", "demura", "column"):
+            if block := getattr(self, name):
+                m.submodules[name] = block
+                wiring.connect(m, wiring.flipped(getattr(self, f"{name}_regs")), block.regs)
+                m.d.comb += block.bypass.eq(getattr(self, f"{name}_bypass"))
+                tables.append(block.table)
+
+        picture = drive = (
+            self._through_curves(m, slots, tables) if "curves" in self._config.blocks else self._rescaled(m)
+        )
+        if column := self.column:
+            m.d.comb += [
+                column.slot.eq(slots[self._drive_at]),
+                column.drive.eq(drive),
+                column.keep_black.eq(self.keep_black),
+            ]
+            picture = column.corrected
+        if ageing := self.ageing:
+            m.d.comb += [ageing.drive_slot.eq(slots[self._drive_at]), ageing.drive.eq(drive)]
+            m.d.comb += [ageing.picture_slot.eq(slots[-1]), ageing.picture.eq(picture)]
+        m.d.comb += [self.picture_slot.eq(slots[-1]), self.picture.eq(picture)]
+        share_table_bus(m, self.table, tables)
+        return m
+
+    def _rescaled(self, m: Module) -> data.View:
+        video = self._config.video
+        drive = Signal(pixels(video, video.output_bits))
+        for lane, colour in subpixels(video):
+            rescaler = Rescaler(video.input_bits, video.output_bits)
+            m.submodules[f"rescaler_{video.colours[colour]}{lane}"] = rescaler
+            m.d.comb += [rescaler.code.eq(self.codes[lane][colour]), drive[lane][colour].eq(rescaler.scaled)]
+        return drive
+
+    def _through_curves(
+        self, m: Module, slots: list[data.View], tables: list[wiring.PureInterface]
+    ) -> data.View:
+        video, regs = self._config.video, self.curves_regs
+        m.submodules.input_curve = forward = InputCurve(video, self._map.bank("curves"))
+        m.submodules.output_curve = backward = OutputCurve(video, self._map.bank("curves"))
+        tables += [forward.table, backward.table]
+        m.d.comb += [
+            forward.bypass.eq(self.curves_bypass),
+            forward.slot.eq(self.slot),
+            forward.codes.eq(self.codes),
+            backward.bypass.eq(self.curves_bypass),
+            backward.slot.eq(slots[self._corrected_at]),
+            regs.curves_events.clipped.eq(forward.clipped | backward.clipped),
+        ]
+        for colour, name in enumerate(video.colours):
+            m.d.comb += forward.scale[colour].eq(getattr(regs, f"curves_scale_{name}").value)
+            m.d.comb += backward.pedestal[colour].eq(getattr(regs, f"curves_pedestal_{name}").value)
+
+        value = forward.working
+        if ageing := self.ageing:
+            m.d.comb += [ageing.slot.eq(self.slot), ageing.codes.eq(self.codes), ageing.working.eq(value)]
+            value = ageing.aged
+        if demura := self.demura:
+            m.d.comb += [demura.slot.eq(self.slot), demura.working.eq(value)]
+            value = demura.corrected
+
+        keep_black = in_force(m, self.keep_black, self.slot, "keep_black_in_force")
+        for lane, colour in subpixels(video):
+            black = keep_black & (self.codes[lane][colour] == 0)
+            m.d.comb += [
+                backward.corrected[lane][colour].eq(value[lane][colour]),
+                backward.black[lane][colour].eq(
+                    staged(m, black, f"black_{lane}_{colour}", self._corrected_at)
+                ),
+            ]
+        return backward.drive

@@ -1,0 +1,238 @@
+"""The generated Verilog, compiled with Verilator and driven through its ports, fast enough for whole frames."""
+
+import ctypes
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from ..hdl.verilog import Design, core_design
+from ..spec.config import Config
+from ..spec.formats import ceil_div
+from ..spec.packing import Words
+from ..spec.program import Program
+from ..spec.register_map import register_map
+from .beats import to_beats, to_frames
+from .library import Shared, load_library
+from .pins import DeviceSchedule, PinDevice, SimulationError
+
+_READ = 0xFFFFFFFF
+_NEVER = (1 << 64) - 1
+_BEATS_A_REPORT = 1 << 16
+
+
+class _Goal(IntEnum):
+    CYCLE, ACCESSES_DONE, SENT, DRAINED = range(4)
+
+
+class BusError(SimulationError):
+    """The core answered a register access with an error."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How the core's neighbours behave. Shares are chances in each clock."""
+
+    source_idle: float = 0
+    sink_stall: float = 0
+    memory_stall: float = 0
+    #: The share of read beats and write bursts that fail, and a range of addresses where all do.
+    memory_error: float = 0
+    error_addresses: range = range(0)
+    memory_latency: int = 8
+    #: Memory does nothing for `pause_clocks` in every `pause_period`.
+    pause_clocks: int = 0
+    pause_period: int = 1000
+
+
+class _Pins:
+    def __init__(self, views: dict[str, memoryview], widths: dict[str, int]) -> None:
+        self._views, self._widths = views, widths
+
+    def __getitem__(self, name: str) -> int:
+        return int.from_bytes(self._views[name], "little")
+
+    def __setitem__(self, name: str, value: int) -> None:
+        view = self._views[name]
+        view[:] = (int(value) & (1 << self._widths[name]) - 1).to_bytes(len(view), "little")
+
+
+class Harness:
+    """One core, out of reset. Video that was sent keeps flowing during every call that takes clocks.
+
+    `counts` has cycle, beats_in, beats_out, input_stalls, stalls_in_frame, bytes_read, bytes_written and
+    most_reads. `memory` is the external memory from the configured base address on, with `spare_memory` bytes
+    beyond what the tables need. A broken bus rule or a hang raises SimulationError.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        design: Design | None = None,
+        seed: int = 0,
+        spare_memory: int = 0,
+        coverage: bool = False,
+    ) -> None:
+        self.config, self.registers = config, register_map(config)
+        design = design or core_design(config)
+        self._library = library = load_library(design, coverage=coverage)
+        self.counts = Shared()
+        self._bench = library.bench_new(ctypes.addressof(self.counts), seed)
+        weakref.finalize(self, library.bench_free, self._bench)
+
+        views = {}
+        for port in design.ports:
+            address = library.bench_port(self._bench, port.name.encode())
+            views[port.name] = memoryview(
+                (ctypes.c_char * ceil_div(port.width, 8)).from_address(address)
+            ).cast("B")
+        self.pins = _Pins(views, {port.name: port.width for port in design.ports})
+        self._devices = DeviceSchedule(self.pins)
+        self.memory = np.zeros(config.memory_bytes + spare_memory, np.uint8)
+        if config.has_memory_port:
+            library.bench_memory(
+                self._bench, self.memory.ctypes.data, config.memory.base_address, self.memory.size
+            )
+        self.set_conditions(Conditions())
+        self.reset()
+
+    @property
+    def cycle(self) -> int:
+        return self.counts.cycle
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        shared = self.counts
+        for name in ("source_idle", "sink_stall", "memory_stall", "memory_error"):
+            setattr(shared, name, int(getattr(conditions, name) * 2**32))
+        shared.latency = conditions.memory_latency
+        shared.pause_clocks, shared.pause_period = conditions.pause_clocks, conditions.pause_period
+        shared.error_start, shared.error_end = (
+            conditions.error_addresses.start,
+            conditions.error_addresses.stop,
+        )
+
+    def attach(self, device: PinDevice) -> None:
+        self._devices.add(device, self.cycle + 1)
+        for name in device.watches:
+            self._library.bench_watch(self._bench, name.encode())
+
+    def detach(self, device: PinDevice) -> None:
+        """Its pins keep their last values."""
+        self._devices.remove(device)
+
+    def reset(self, clocks: int = 2) -> None:
+        """Resets the core and the buses. Memory keeps its contents, and beats not yet sent stay queued."""
+        self._library.bench_set_reset(self._bench, 1)
+        self.run(clocks)
+        self._library.bench_set_reset(self._bench, 0)
+
+    def run(self, clocks: int) -> None:
+        self._advance(_Goal.CYCLE, self.cycle + clocks)
+
+    def run_until(self, condition: Callable[[], object], limit: int, every: int = 256) -> None:
+        deadline = self.cycle + limit
+        while not condition():
+            if self.cycle >= deadline:
+                raise SimulationError(f"still waiting after {limit} clocks")
+            self.run(every)
+
+    def write_words(self, rows: np.ndarray | list[tuple[int, int]], strobe: int = 0xF) -> None:
+        """Plays (address, data) rows in order."""
+        self._access(np.asarray(rows, np.uint32).reshape(-1, 2), strobe)
+
+    def read_words(self, address: int, count: int = 1) -> Words:
+        return self._access(np.full((count, 2), address, np.uint32), _READ)
+
+    def write(self, name: str, /, **fields: int) -> None:
+        """Fields left out get their reset values."""
+        self.write_words([self.registers.write(name, **fields)])
+
+    def read(self, name: str) -> dict[str, int]:
+        register = self.registers.register(name)
+        return register.decode(int(self.read_words(register.address)[0]))
+
+    def write_table(self, name: str, words: Words, first: int = 0) -> None:
+        self.write_words(self.registers.table_writes(name, words, first))
+
+    def read_table(self, name: str, first: int = 0, count: int | None = None) -> Words:
+        """Shaped (entries, words)."""
+        table = self.registers.table(name)
+        count = table.depth - first if count is None else count
+        self.write("table_address", table=table.number, index=first)
+        words = self.read_words(self.registers.register("table_data").address, count * table.words_per_entry)
+        return words.reshape(count, table.words_per_entry)
+
+    def store(self, address: int, contents: bytes) -> None:
+        start = address - self.config.memory.base_address
+        self.memory[start : start + len(contents)] = np.frombuffer(contents, np.uint8)
+
+    def load(self, program: Program) -> None:
+        for address, contents in program.images.values():
+            self.store(address, contents)
+        self.write_words(self.registers.writes(program))
+
+    def send(self, beats: Words) -> None:
+        """Queues rows made by `to_beats`, well-formed or not. It takes no clocks."""
+        beats = np.ascontiguousarray(beats, np.uint32)
+        self._library.bench_send(self._bench, beats.ctypes.data, beats.size)
+
+    def finish_sending(self) -> None:
+        self._advance(_Goal.SENT)
+
+    def drain(self) -> Words:
+        """Runs until every beat sent has come out, and returns those not yet collected."""
+        self._advance(_Goal.DRAINED)
+        return self.collect()
+
+    def collect(self) -> Words:
+        video = self.config.video
+        words = np.empty(self._library.bench_received(self._bench, None), np.uint32)
+        self._library.bench_received(self._bench, words.ctypes.data)
+        return words.reshape(-1, ceil_div(video.tdata_bits(video.output_bits), 32) + 1)
+
+    def process(
+        self,
+        frames: np.ndarray,
+        *,
+        line_blanking: int = 0,
+        frame_blanking: int = 0,
+        report: Callable[[float], None] = lambda share: None,
+    ) -> np.ndarray:
+        """Input codes shaped (frames, height, width, colours), as output codes."""
+        video = self.config.video
+        beats = to_beats(
+            video, frames, video.input_bits, line_blanking=line_blanking, frame_blanking=frame_blanking
+        )
+        for first in range(0, len(beats), _BEATS_A_REPORT):
+            self.send(beats[first : first + _BEATS_A_REPORT])
+            self.finish_sending()
+            report(first / len(beats))
+        try:
+            return to_frames(video, self.drain(), video.output_bits)
+        except ValueError as error:
+            raise SimulationError(f"the output is malformed: {error}") from error
+
+    def write_coverage(self, path: Path) -> None:
+        self._library.bench_write_coverage(self._bench, bytes(path))
+
+    def _access(self, pairs: np.ndarray, strobe: int) -> Words:
+        # Kept on the object, since the C++ side still points at it if a device raises in mid-access.
+        self._rows = rows = np.zeros((len(pairs), 4), np.uint32)
+        rows[:, :2], rows[:, 2] = pairs, strobe
+        self._library.bench_access(self._bench, rows.ctypes.data, len(rows))
+        self._advance(_Goal.ACCESSES_DONE)
+        if len(refused := np.flatnonzero(rows[:, 3])):
+            kind = "read" if strobe == _READ else "write"
+            raise BusError(f"the {kind} at {rows[refused[0], 0]:#05x} (access {refused[0]}) was refused")
+        return rows[:, 1].copy()
+
+    def _advance(self, goal: _Goal, until: int = 0) -> None:
+        run, bench, devices, counts = self._library.bench_run, self._bench, self._devices, self.counts
+        while outcome := run(bench, goal, until, devices.next_wake or _NEVER):
+            if outcome == 2:
+                raise SimulationError(f"clock {self.cycle}: {self._library.bench_fault(bench).decode()}")
+            devices.step(counts.cycle)

@@ -1,0 +1,70 @@
+"""A design compiled together with harness.cpp, as a shared library."""
+
+import ctypes
+from ctypes import c_char_p, c_int, c_uint64, c_void_p
+from pathlib import Path
+
+from ..hdl.verilog import Design
+from .verilator import compile_design, runtime, shared_object
+
+_GLUE = """
+#include "harness.h"
+struct Verilated_ : Model {
+    VerilatedContext context;
+    Vtop top{&context};
+    PortInfo table[%(count)d + 1] = {%(ports)s};
+    void eval() override { top.eval(); }
+    const PortInfo* ports() override { return table; }
+    void write_coverage(const char* path) override { %(coverage)s }
+    ~Verilated_() override { Verilated::threadContextp(&context); }
+};
+Model* make_model() { return new Verilated_; }
+"""
+_PROTOTYPES = {
+    "new": (c_void_p, c_void_p, c_uint64),
+    "free": (None, c_void_p),
+    "port": (c_void_p, c_void_p, c_char_p),
+    "fault": (c_char_p, c_void_p),
+    "write_coverage": (None, c_void_p, c_char_p),
+    "watch": (None, c_void_p, c_char_p),
+    "memory": (None, c_void_p, c_void_p, c_uint64, c_uint64),
+    "send": (None, c_void_p, c_void_p, c_uint64),
+    "received": (c_uint64, c_void_p, c_void_p),
+    "access": (None, c_void_p, c_void_p, c_uint64),
+    "set_reset": (None, c_void_p, c_int),
+    "run": (c_int, c_void_p, c_int, c_uint64, c_uint64),
+}
+_CONDITIONS = (
+    "source_idle sink_stall memory_stall memory_error latency pause_clocks pause_period error_start error_end"
+)
+_COUNTS = "cycle beats_in beats_out input_stalls stalls_in_frame bytes_read bytes_written most_reads"
+
+
+class Shared(ctypes.Structure):
+    """`Shared` of harness.cpp: the conditions that it applies, and what it has counted."""
+
+    _fields_ = tuple((name, c_uint64) for name in f"{_CONDITIONS} {_COUNTS}".split())
+
+
+def load_library(design: Design, *, coverage: bool = False) -> ctypes.CDLL:
+    glue = _GLUE % {
+        "count": len(design.ports),
+        "ports": ", ".join(f'{{"{port.name}", &top.{port.name}, {port.width}}}' for port in design.ports),
+        "coverage": "context.coveragep()->write(path);" if coverage else "",
+    }
+    path = compile_design(
+        design,
+        glue,
+        [
+            shared_object(Path(__file__).with_name("harness.cpp"), "-O2"),
+            *runtime(*["verilated_cov"] * coverage),
+        ],
+        verilator_flags=["-O3", "--x-assign", "fast", *["--coverage-line", "--coverage-toggle"] * coverage],
+        compiler_flags=["-O1", "-fvisibility=hidden", f"-DVM_COVERAGE={int(coverage)}"],
+        linker_flags=["-shared"],
+    )
+    library = ctypes.CDLL(str(path))
+    for name, (result, *arguments) in _PROTOTYPES.items():
+        function = getattr(library, f"bench_{name}")
+        function.restype, function.argtypes = result, arguments
+    return library

@@ -1,0 +1,84 @@
+"""Fixtures for every test: the seed, public data, and running a cocotb bench."""
+
+import os
+import pickle
+import re
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+SEED = int(os.environ.get("SEED") or 1)
+os.environ.setdefault("UNMURA_CACHE", str(ROOT / "build" / "cache"))
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None, print_blob=True)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture
+def seed(request):
+    """Follows from SEED and the test's name, so a test draws the same numbers alone as in the suite."""
+    return zlib.crc32(f"{SEED} {request.node.name}".encode()) >> 1
+
+
+@pytest.fixture
+def rng(seed):
+    return np.random.default_rng(seed)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = os.environ.get("UNMURA_DATA")
+    if not folder:
+        pytest.skip("UNMURA_DATA does not name the folder of public measurements")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def icarus():
+    from unmura.sim.tools import has_icarus
+
+    if not has_icarus():
+        pytest.skip("Icarus Verilog is not installed")
+
+
+@pytest.fixture(params=["verilator", "icarus"])
+def simulator(request):
+    """Both simulators. To use fewer, parametrise `simulator` in the test."""
+    return request.param
+
+
+@pytest.fixture
+def run_bench(request, simulator, seed):
+    """run_bench(dut, *test names, **arguments) runs this module's cocotb tests, or the named ones.
+
+    `dut` is a Config for the whole core, a Component, or a Design. The tests get `arguments` from
+    `tb.bench.arguments()`, with `config` among them for a whole core.
+    """
+    from unmura.hdl.verilog import Design, core_design, to_verilog
+    from unmura.sim.cocotb_runner import run_cocotb
+    from unmura.spec.config import Config
+
+    if simulator == "icarus":
+        request.getfixturevalue("icarus")
+    module = ".".join(request.path.relative_to(ROOT).with_suffix("").parts)
+    folder = ROOT / "build" / "sim" / re.sub(r"[^\w.]+", "-", f"{module}.{request.node.name}").strip("-")
+
+    def run(dut, *tests, **arguments):
+        if isinstance(dut, Config):
+            arguments["config"] = dut
+            dut = core_design(dut)
+        design = dut if isinstance(dut, Design) else to_verilog(dut, "dut")
+        arguments["ports"] = {port.name: port.is_input for port in design.ports}
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "arguments.pickle").write_bytes(pickle.dumps(arguments))
+        waves = os.environ.get("WAVES", "0") not in ("", "0")
+        environment = {"BENCH_ARGUMENTS": str(folder / "arguments.pickle"), "BENCH_SEED": str(seed)}
+        passed = run_cocotb(
+            design, module, simulator, folder, seed=seed, tests=tests, waves=waves, environment=environment
+        )
+        request.node.user_properties.append(("cocotb_tests", len(passed)))
+
+    return run
