@@ -70,7 +70,9 @@ class ColumnCalibration(Stored, frozen=True):
 
     def program(self, config: Config) -> Program:
         layout = ColumnLayout.of(config)
-        program = Program(registers={"column_table": {"loaded": 1}})
+        program = Program(
+            setup={"column_table": {"loaded": 0, "forget": 1}}, registers={"column_table": {"loaded": 1}}
+        )
         for index, colour in enumerate(layout.video.colours):
             entries = pack([(self.entries[:, index].astype(np.int32), layout.entry.bits)])
             states = pack([(self.states[:, index], STATE_BITS)])

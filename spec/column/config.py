@@ -105,7 +105,7 @@ class ColumnConfig(Section, frozen=True):
                 False,
                 f"column.knots = {self.knots} takes {layout.memory_bits / 2**20:,.1f} Mbit of on-chip memory "
                 f"for {layout.columns:,} columns of {video.output_bits} bits, and the limit is "
-                f"{MAX_MEMORY_BITS >> 20} Mbit; use knots = {fitting[-1]} or fewer{also}",
+                f"{MAX_MEMORY_BITS >> 20} Mbit; use knots = {min(9, fitting[-1])}{also}",
             )
         return filled
 

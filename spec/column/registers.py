@@ -14,6 +14,8 @@ COUNT_BITS = 16
 PATIENCE_BITS = 20
 #: `column_patience` counts in units of 2 ** PATIENCE_UNIT_BITS clocks.
 PATIENCE_UNIT_BITS = 10
+#: The numbers of the red tables. The other colours follow.
+KNOTS_TABLE, ENTRIES_TABLE, STATES_TABLE = 0x20, 0x24, 0x28
 
 _CONSTANT, _CONTROL, _STATUS = Access.CONSTANT, Access.CONTROL, Access.STATUS
 _STATES = ", ".join(f"{state.value} {state.name.lower()}" for state in State)
@@ -61,6 +63,9 @@ def _operation() -> list[Register]:
         Field("correcting", 4, 1, _STATUS, "Video is being corrected."),
     )
     loaded = Field("loaded", 0, 1, Access.SETTING, "The host has written every column since reset.")
+    forget = Field(
+        "forget", 1, 1, Access.COMMAND, "Stop trusting what self-calibration left. Ignored if busy."
+    )
     events, enable = event_registers("column", 0x210, _EVENTS)
     # These follow only from a start, so that one write is all that a calibration takes.
     endings = tuple(
@@ -69,7 +74,7 @@ def _operation() -> list[Register]:
     return [
         Register("column_command", 0x204, "Starts and stops self-calibration.", commands),
         Register("column_status", 0x208, "What the block is doing.", status),
-        Register("column_table", 0x20C, "Vouches for a table that the host loaded.", (loaded,)),
+        Register("column_table", 0x20C, "Whether the table may be applied.", (loaded, forget)),
         events,
         replace(enable, fields=endings),
     ]
@@ -147,8 +152,10 @@ def _tables(layout: ColumnLayout) -> tuple[Table, ...]:
         if layout.full:
             text = f"What is added to each code, signed, at index x * {layout.codes} + code."
             tables += [
-                Table(f"column_entries_{colour}", 0x24 + index, width * layout.codes, bits, text),
-                Table(f"column_states_{colour}", 0x28 + index, width, STATE_BITS, f"By x: {_STATES}."),
+                Table(f"column_entries_{colour}", ENTRIES_TABLE + index, width * layout.codes, bits, text),
+                Table(
+                    f"column_states_{colour}", STATES_TABLE + index, width, STATE_BITS, f"By x: {_STATES}."
+                ),
             ]
         else:
             text = (
@@ -156,6 +163,12 @@ def _tables(layout: ColumnLayout) -> tuple[Table, ...]:
                 f"then one with the state ({_STATES}), whose write stores the column."
             )
             tables.append(
-                Table(f"column_knots_{colour}", 0x20 + index, width, 32 * layout.entries + STATE_BITS, text)
+                Table(
+                    f"column_knots_{colour}",
+                    KNOTS_TABLE + index,
+                    width,
+                    32 * layout.entries + STATE_BITS,
+                    text,
+                )
             )
     return tuple(tables)

@@ -1,0 +1,1 @@
+"""Column calibration: the engine that measures the drivers, their table, and the correction of video."""

@@ -1,0 +1,121 @@
+"""The error-averaging accumulator."""
+
+from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.column.config import PAIRS_LOG2_BITS
+from ...spec.column.layout import ColumnLayout
+from ..pipeline import staged
+from . import ports
+from .ports import Role
+
+_MOST_SHIFTS = (1 << PAIRS_LOG2_BITS) - 1
+
+
+class ErrorAccumulator(wiring.Component):
+    """Averages each line's run of 2 ** pairs_log2 readings, and combines the means m1 and m2 of two polarities.
+
+        signed:     (m1 − m2) / 2
+        magnitude:  (|m1| + |m2|) / 2, with the sign of m1 − m2
+
+    Lines come in turn and share one adder. A reading, and its `tag`, is accepted when all its work is done.
+    For Role.RECALL, `recall` is held until `recalled` brings m1.
+    """
+
+    def __init__(self, layout: ColumnLayout) -> None:
+        self._layout = layout
+        super().__init__(
+            {
+                "pairs_log2": In(PAIRS_LOG2_BITS),
+                "magnitude": In(1),
+                "tag": In(ports.tag(layout)),
+                "readings": In(ports.readings(layout)),
+                "recall": Out(1),
+                "recalled": In(1),
+                "earlier": In(ports.error(layout)),
+                "errors": Out(ports.errors(layout)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        tag, reading, errors = self.tag, self.readings.payload, self.errors
+        bits, lines = self._layout.error.bits, range(self._layout.groups)
+
+        def register(width: int, name: str) -> Signal:
+            return Signal(signed(width), name=name, reset_less=True)
+
+        sums = [register(bits + _MOST_SHIFTS, f"sum_{line}") for line in lines]
+        kept = [register(bits, f"kept_{line}") for line in lines]
+        total, straight, result = (
+            register(len(sums[0]), "total"),
+            register(bits, "m1"),
+            register(bits, "result"),
+        )
+        mean = total[:bits].as_signed()
+        shifts = Signal(PAIRS_LOG2_BITS, reset_less=True)
+
+        half = staged(m, (Const(1) << self.pairs_log2)[1:], "half")
+        before = staged(m, Mux(tag.first, half, sums[0]), "before")
+        # |m1| + |m2| is |m1 − m2| where their signs differ, and |m1 + m2| where they agree.
+        difference, both = staged(m, straight - mean, "difference"), staged(m, straight + mean, "both")
+        use_both = staged(m, self.magnitude & (straight[-1] == mean[-1]), "use_both")
+        negate = use_both & (both[-1] != difference[-1])
+        chosen = staged(m, Mux(use_both, both, difference) ^ negate.replicate(bits + 1), "chosen")
+        negated = staged(m, negate, "negated")
+
+        with m.FSM():
+            with m.State("IDLE"), m.If(self.readings.valid):
+                m.next = "ADD"
+            with m.State("ADD"):
+                m.d.sync += [total.eq(before + reading.value), shifts.eq(self.pairs_log2)]
+                m.next = "STORE"
+            with m.State("STORE"):
+                m.d.sync += Cat(sums).eq(Cat(*sums[1:], total))
+                m.next = "DIVIDE"
+                with m.If(tag.probing | ~tag.last):
+                    m.d.sync += self.readings.ready.eq(1)
+                    m.next = "ACCEPT"
+            with m.State("DIVIDE"):
+                with m.If(shifts != 0):
+                    m.d.sync += [total.eq(total >> 1), shifts.eq(shifts - 1)]
+                with m.Else():
+                    m.next = "ROUTE"
+            with m.State("ROUTE"):
+                m.d.sync += [Cat(kept).eq(Cat(*kept[1:], mean)), straight.eq(kept[0]), result.eq(mean)]
+                with m.Switch(tag.role):
+                    with m.Case(Role.KEEP):
+                        m.d.sync += self.readings.ready.eq(1)
+                        m.next = "ACCEPT"
+                    with m.Case(Role.COMBINE):
+                        m.next = "SUBTRACT"
+                    with m.Case(Role.ALONE):
+                        m.d.sync += errors.valid.eq(1)
+                        m.next = "OFFER"
+                    with m.Case(Role.RECALL):
+                        m.d.sync += self.recall.eq(1)
+                        m.next = "RECALL"
+            with m.State("RECALL"), m.If(self.recalled):
+                m.d.sync += [self.recall.eq(0), straight.eq(self.earlier)]
+                m.next = "SUBTRACT"
+            with m.State("SUBTRACT"):
+                m.next = "CHOOSE"
+            with m.State("CHOOSE"):
+                m.next = "HALVE"
+            with m.State("HALVE"):
+                m.d.sync += [result.eq((chosen + Cat(~negated, negated)) >> 1), errors.valid.eq(1)]
+                m.next = "OFFER"
+            with m.State("OFFER"), m.If(errors.ready):
+                m.d.sync += [errors.valid.eq(0), self.readings.ready.eq(1)]
+                m.next = "ACCEPT"
+            with m.State("ACCEPT"):
+                m.d.sync += self.readings.ready.eq(0)
+                m.next = "IDLE"
+
+        m.d.comb += [
+            errors.payload.line.eq(reading.line),
+            errors.payload.point.eq(tag.point),
+            errors.payload.error.eq(result),
+        ]
+        return m

@@ -1,0 +1,46 @@
+"""The correction of one subpixel."""
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.column.layout import APPLIED, COARSE_SHIFT, ColumnLayout, State
+from ..pipeline import saturated, staged
+from .table import table_answer
+
+
+class CorrectionStage(wiring.Component):
+    """corrected = code + round(the entry at that code), saturated, `latency` clocks later, in every clock.
+
+    Between knots the entry is even + (odd − even) × the code's distance from the even knot, which spares
+    sorting the two into left and right. The code passes unchanged unless `enable` is high and the column's
+    state is one that is applied.
+    """
+
+    def __init__(self, layout: ColumnLayout) -> None:
+        self._layout = layout
+        self.latency = 3 if layout.full else 6
+        inputs = {"enable": In(1), "code": In(layout.code_bits), "found": In(table_answer(layout))}
+        super().__init__({**inputs, "corrected": Out(layout.code_bits)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        layout, before_sum = self._layout, self.latency - 2
+        applied = staged(m, self.enable & self.found.state.matches(*APPLIED), "applied", before_sum - 1)
+        halves = Cat(0, self.found.even).as_signed() if layout.full else self._interpolated(m)
+        added = staged(m, Mux(applied, halves, 0), "added")
+        total = staged(m, (Cat(1, staged(m, self.code, "code", before_sum)) + added) >> 1, "total")
+        m.d.comb += self.corrected.eq(staged(m, saturated(total, layout.code_bits), "limited"))
+        return m
+
+    def _interpolated(self, m: Module) -> Value:
+        """The entry in half codes, rounded down, three clocks later."""
+        layout, found, span = self._layout, self.found, self._layout.span_bits
+        along, backward = self.code[:span], self.code[span:][:1].any()
+        distance = staged(m, Mux(backward, (1 << span) - along, along)[: span + 1], "distance")
+        product = staged(m, staged(m, found.odd - found.even, "rise") * distance, "product")
+        # The result lies between the two knots, so it needs no more whole bits than they have.
+        exact = Signal(signed(layout.entry.bits + span), reset_less=True)
+        m.d.sync += exact.eq(Cat(Const(0, span), staged(m, found.even, "even", 2)) + product)
+        coarse = staged(m, found.state == State.COARSE, "coarse", 3)
+        return Mux(coarse, exact << COARSE_SHIFT, exact) >> span + layout.entry.fraction - 1

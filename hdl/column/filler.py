@@ -1,0 +1,108 @@
+"""Writing a finished sweep into the table."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.column.layout import STATE_BITS, ColumnLayout, State
+from ...spec.column.registers import COLOUR_BITS
+from ..counter import wrapping_counter
+from . import ports
+from .inverter import Inverter
+from .sweep_store import measured_point
+
+
+class TableFiller(wiring.Component):
+    """Writes the entries and then the state of each line's `wanted` column. `wipe` clears every state instead.
+
+    A column's state is written last, and in a full table is cleared first, so stopping at any clock leaves
+    each column whole or not applied. With `raw`, a sound column is left UNCALIBRATED, holding its readings.
+    `finished` is high for the clock in which `table` carries a column's state.
+    """
+
+    def __init__(self, layout: ColumnLayout) -> None:
+        self._layout = layout
+        super().__init__(
+            {
+                **ports.TASK,
+                "wipe": In(1),
+                "nearest": In(1),
+                "raw": In(1),
+                "columns": In(data.ArrayLayout(ports.COLUMN, layout.groups)),
+                "wanted": In(layout.groups),
+                "defects": In(data.ArrayLayout(STATE_BITS, layout.groups)),
+                "line": Out(range(layout.groups)),
+                "place": Out(range(layout.most_points)),
+                "point": In(measured_point(layout)),
+                "table": Out(ports.table_port(layout)),
+                "finished": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        layout, table = self._layout, self.table
+        m.submodules.inverter = inverter = Inverter(layout)
+        next_line, wanted, defect = Signal(), Signal(), Signal(STATE_BITS, reset_less=True)
+        line, last_line = wrapping_counter(m, layout.groups, "line", step=next_line, clear=0)
+        wiped = Signal()
+        m.d.sync += [
+            wiped.eq(table.column.as_value() == (layout.video.width << COLOUR_BITS) - 1),
+            table.write_entry.eq(inverter.valid),
+            table.index.eq(inverter.index),
+            table.value.eq(Mux(inverter.valid, inverter.entry, State.UNCALIBRATED)),
+            table.write_state.eq(0),
+            self.finished.eq(0),
+            self.done.eq(0),
+        ]
+
+        with m.FSM():
+            with m.State("IDLE"), m.If(self.request & ~self.done):
+                m.next = "LINE"
+                with m.If(self.wipe):
+                    m.d.sync += table.column.eq(0)
+                    m.next = "WIPE"
+            with m.State("WIPE"):
+                m.d.sync += table.write_state.eq(1)
+                m.next = "WIPE_NEXT"
+            with m.State("WIPE_NEXT"):
+                m.d.sync += [table.column.eq(table.column.as_value() + 1), self.done.eq(wiped)]
+                m.next = "WIPE"
+                with m.If(wiped):
+                    m.next = "IDLE"
+            with m.State("LINE"):
+                m.d.sync += [
+                    table.column.eq(self.columns[line]),
+                    wanted.eq(self.wanted.bit_select(line, 1)),
+                    defect.eq(self.defects[line]),
+                ]
+                m.next = "CHOOSE"
+            with m.State("CHOOSE"):
+                with m.If(~wanted):
+                    m.next = "NEXT"
+                with m.Elif(defect != 0):
+                    m.next = "STATE"
+                with m.Else():
+                    m.d.sync += [table.write_state.eq(layout.full), inverter.request.eq(1)]
+                    m.next = "ENTRIES"
+            with m.State("ENTRIES"), m.If(inverter.done):
+                m.d.sync += [inverter.request.eq(0), defect.eq(Mux(self.raw, 0, State.CALIBRATED))]
+                m.next = "STATE"
+            with m.State("STATE"):
+                m.d.sync += [table.value.eq(defect), table.write_state.eq(1), self.finished.eq(1)]
+                m.next = "NEXT"
+            with m.State("NEXT"):
+                m.d.comb += next_line.eq(1)
+                m.d.sync += self.done.eq(last_line)
+                m.next = "LINE"
+                with m.If(last_line):
+                    m.next = "IDLE"
+
+        m.d.comb += [
+            inverter.nearest.eq(self.nearest),
+            inverter.raw.eq(self.raw),
+            inverter.point.eq(self.point),
+            self.place.eq(inverter.place),
+            self.line.eq(line),
+        ]
+        return m

@@ -1,0 +1,85 @@
+"""From one column's errors to its table entries."""
+
+from amaranth import Cat, Const, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.column.layout import ColumnLayout
+from ..counter import wrapping_counter
+from ..pipeline import staged
+from . import ports
+from .sweep_store import SweepStore, level, measured_point
+
+
+class Inverter(wiring.Component):
+    """Walks once through a stored sweep and gives each `entry` in turn, in a clock when `valid` is high.
+
+    For "subtract" the entry is minus the point's error. For `nearest` the points are sorted, and the walk
+    moves on while the wanted level lies beyond the middle of the point in hand and the next. A full table
+    then gets the way to that code, and a knot minus its error. `raw` copies the errors as they are.
+    """
+
+    def __init__(self, layout: ColumnLayout) -> None:
+        self._layout = layout
+        inputs = {"nearest": In(1), "raw": In(1), "point": In(measured_point(layout))}
+        outputs = {
+            "place": Out(range(layout.most_points)),
+            "valid": Out(1),
+            "index": Out(range(layout.entries)),
+        }
+        super().__init__({**ports.TASK, **inputs, **outputs, "entry": Out(layout.entry.bits)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        layout, fraction = self._layout, self._layout.error.fraction
+        in_hand = Signal(measured_point(layout), reset_less=True)
+        give, fresh, exhausted = Signal(), Signal(), Signal()
+        index, last_index = wrapping_counter(m, layout.entries, "index", step=give, clear=0)
+
+        nearer = Const(0)
+        if layout.has_nearest:
+            wanted = staged(m, ports.entry_code(layout, index), "wanted")
+            levels = staged(m, level(layout, in_hand), "here") + staged(m, level(layout, self.point), "next")
+            nearer = staged(m, staged(m, levels, "levels") <= wanted << fraction + 1, "nearer")
+        # Each bit is one clock until the comparison is right again.
+        settling = Signal(SweepStore.latency + 3 * layout.has_nearest)
+        m.d.sync += settling.eq(settling >> 1)
+        after_move, after_give = 1 << len(settling) - 1, 0b10
+
+        with m.FSM():
+            with m.State("IDLE"), m.If(self.request & ~self.done):
+                m.d.sync += [self.place.eq(0), fresh.eq(0), exhausted.eq(0), settling.eq(after_move)]
+                m.next = "START"
+            with m.State("START"), m.If(settling[0]):
+                m.next = "MOVE"
+            with m.State("MOVE"):
+                m.d.sync += [in_hand.eq(self.point), fresh.eq(1), settling.eq(after_move)]
+                m.d.sync += [
+                    exhausted.eq(self.place == layout.most_points - 1),
+                    self.place.eq(self.place + 1),
+                ]
+                m.next = "WAIT"
+            with m.State("WAIT"), m.If(settling[0]):
+                m.next = "DECIDE"
+            with m.State("DECIDE"):
+                m.next = "GIVE"
+                with m.If(Mux(self.nearest, nearer & ~exhausted, ~fresh)):
+                    m.next = "MOVE"
+            with m.State("GIVE"):
+                m.d.comb += give.eq(1)
+                m.d.sync += [fresh.eq(0), settling.eq(after_give)]
+                m.next = "WAIT"
+                with m.If(last_index):
+                    m.next = "IDLE"
+
+        # All three results are a − b, and `in_hand` is steady for a clock before it is given.
+        rounded = (in_hand.error + (1 << fraction - 1) - 1) >> fraction if layout.full else in_hand.error
+        plus, minus = Mux(self.raw, in_hand.error, 0), Mux(self.raw, 0, rounded)
+        if layout.full:
+            plus, minus = Mux(self.nearest, in_hand.code, plus), Mux(self.nearest, index, minus)
+        m.d.comb += [
+            self.entry.eq(staged(m, staged(m, plus, "plus") - staged(m, minus, "minus"), "difference")),
+            self.index.eq(staged(m, index, "given_index")),
+        ]
+        m.d.sync += Cat(self.valid, self.done).eq(Cat(give, give & last_index))
+        return m

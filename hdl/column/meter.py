@@ -1,0 +1,126 @@
+"""Taking one reading from every comparator."""
+
+from amaranth import Cat, Module, Signal, signed, unsigned
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.column.config import SERIAL_BITS
+from ...spec.column.layout import ColumnLayout
+from ..counter import wrapping_counter
+from . import ports
+from .timing import Pulse, elapsed
+
+
+def _answers(layout: ColumnLayout) -> wiring.Signature:
+    word = layout.column.comparator == "word"
+    return ports.readings(layout, signed(layout.error.bits) if word else unsigned(1))
+
+
+class ResultReader(wiring.Component):
+    """Loads the result shift register with one pulse, which is `done`, and then shifts it out as `answers`.
+
+    Each pin is sampled a whole period after the edge that changed it, which covers its synchroniser.
+    """
+
+    def __init__(self, layout: ColumnLayout) -> None:
+        self._layout = layout
+        inputs = {"half": In(SERIAL_BITS), "result": In(layout.result_pins)}
+        super().__init__(
+            {**ports.TASK, **inputs, "clock": Out(1), "answers": Out(_answers(layout)), "idle": Out(1)}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        layout, answers = self._layout, self.answers
+        m.submodules.pulse = pulse = Pulse()
+        word = Signal(layout.result_bits, reset_less=True)
+        shifted = Signal()
+        shifts = layout.result_bits // layout.result_pins
+        _, whole = wrapping_counter(m, shifts, "shifts", step=shifted, clear=0)
+        line, last_line = wrapping_counter(
+            m, layout.groups, "line", step=answers.valid & answers.ready, clear=0
+        )
+
+        with m.FSM() as fsm:
+            with m.State("IDLE"), m.If(self.request):
+                m.d.sync += pulse.request.eq(1)
+                m.next = "LOAD"
+            with m.State("LOAD"), m.If(pulse.done):
+                m.d.comb += self.done.eq(1)
+                m.next = "SHIFT"
+            with m.State("SHIFT"):
+                m.d.comb += shifted.eq(pulse.done)
+                with m.If(pulse.rising):
+                    m.d.sync += word.eq(Cat(word[layout.result_pins :], self.result))
+                with m.If(pulse.done & whole):
+                    m.d.sync += [pulse.request.eq(0), answers.valid.eq(1)]
+                    m.next = "OFFER"
+            with m.State("OFFER"), m.If(answers.ready):
+                m.d.sync += [pulse.request.eq(~last_line), answers.valid.eq(0)]
+                m.next = "SHIFT"
+                with m.If(last_line):
+                    m.next = "IDLE"
+
+        m.d.comb += [
+            pulse.half.eq(self.half),
+            self.clock.eq(pulse.pin),
+            self.idle.eq(fsm.ongoing("IDLE")),
+            answers.payload.line.eq(line),
+            answers.payload.value.eq(word[:-1]),
+            answers.payload.answered.eq(word[-1]),
+        ]
+        return m
+
+
+class Meter(wiring.Component):
+    """Waits for the lines to settle, and then for the comparators, and captures their answers.
+
+    It is `done` once they are captured, so the next reading settles while they are shifted out.
+    """
+
+    def __init__(self, layout: ColumnLayout) -> None:
+        self._layout = layout
+        inputs = {"options": In(ports.options(layout)), "result": In(layout.result_pins)}
+        outputs = {
+            "convert": Out(1),
+            "result_clock": Out(1),
+            "answers": Out(_answers(layout)),
+            "idle": Out(1),
+        }
+        super().__init__({**ports.TASK, **inputs, **outputs})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.reader = reader = ResultReader(self._layout)
+        wiring.connect(m, reader.answers, wiring.flipped(self.answers))
+        settling, converting = Signal(), Signal()
+        settled = elapsed(m, self.options.settling, settling, "settling_left")
+        converted = elapsed(m, self.options.conversion, converting, "conversion_left")
+
+        with m.FSM():
+            with m.State("IDLE"), m.If(self.request):
+                m.d.sync += settling.eq(1)
+                m.next = "SETTLE"
+            with m.State("SETTLE"), m.If(settled):
+                m.d.sync += settling.eq(0)
+                m.next = "MAKE_ROOM"
+            with m.State("MAKE_ROOM"), m.If(reader.idle):
+                m.d.sync += [self.convert.eq(1), converting.eq(1)]
+                m.next = "CONVERT"
+            with m.State("CONVERT"), m.If(converted):
+                m.d.sync += [converting.eq(0), reader.request.eq(1)]
+                m.next = "CAPTURE"
+            with m.State("CAPTURE"), m.If(reader.done):
+                m.d.sync += [self.convert.eq(0), reader.request.eq(0), self.done.eq(1)]
+                m.next = "DONE"
+            with m.State("DONE"):
+                m.d.sync += self.done.eq(0)
+                m.next = "IDLE"
+
+        m.d.comb += [
+            reader.half.eq(self.options.serial),
+            reader.result.eq(self.result),
+            self.result_clock.eq(reader.clock),
+            self.idle.eq(reader.idle),
+        ]
+        return m

@@ -1,0 +1,99 @@
+"""The walk along the test chain."""
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.column.config import SERIAL_BITS
+from .timing import Pulse, elapsed
+
+
+class Sequencer(wiring.Component):
+    """From `start` to `done`: waits for the table, wipes it if it is not valid, and makes one or two passes.
+
+    A pass shifts a single 1 into the chains and walks it to their end. At each position with a wanted column
+    it asks for a `sweep` and then a `fill`. To abort it, reset it: `testing` falls and opens every switch.
+    """
+
+    def __init__(self) -> None:
+        inputs = (
+            "start",
+            "two_passes",
+            "table_free",
+            "table_valid",
+            "any_wanted",
+            "at_end",
+            "swept",
+            "filled",
+        )
+        outputs = ("busy", "testing", "second_pass", "chain_clock", "chain_data")
+        requests = ("wipe", "sweep", "fill", "step", "new_pass", "done")
+        super().__init__(
+            {
+                "half": In(SERIAL_BITS),
+                **{name: In(1) for name in inputs},
+                **{name: Out(1) for name in (*outputs, *requests)},
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.pulse = pulse = Pulse()
+        m.d.comb += [pulse.half.eq(self.half), self.chain_clock.eq(pulse.pin)]
+        m.d.sync += [self.step.eq(0), self.new_pass.eq(0), self.done.eq(0)]
+        # Straight after an abort, the chains need `testing` low for as long as any other pulse.
+        clearing = Signal()
+        cleared = elapsed(m, self.half, clearing, "clearing_left")
+
+        with m.FSM():
+            with m.State("IDLE"), m.If(self.start):
+                m.d.sync += [self.busy.eq(1), self.new_pass.eq(1)]
+                m.next = "LATCH"
+            with m.State("LATCH"):
+                m.d.sync += clearing.eq(1)
+                m.next = "CLEAR"
+            with m.State("CLEAR"), m.If(cleared):
+                m.d.sync += clearing.eq(0)
+                m.next = "CLAIM"
+            with m.State("CLAIM"), m.If(self.table_free):
+                m.next = "BEGIN"
+                with m.If(~self.table_valid):
+                    m.d.sync += [self.wipe.eq(1), self.fill.eq(1)]
+                    m.next = "WIPE"
+            with m.State("WIPE"), m.If(self.filled):
+                m.d.sync += [self.wipe.eq(0), self.fill.eq(0)]
+                m.next = "BEGIN"
+            with m.State("BEGIN"):
+                m.d.sync += [self.testing.eq(1), self.chain_data.eq(1), pulse.request.eq(1)]
+                m.next = "SHIFT"
+            with m.State("SHIFT"), m.If(pulse.done):
+                m.d.sync += [self.chain_data.eq(0), pulse.request.eq(0)]
+                m.next = "CHOOSE"
+            with m.State("CHOOSE"):
+                m.d.sync += self.sweep.eq(self.any_wanted)
+                m.next = "NEXT"
+                with m.If(self.any_wanted):
+                    m.next = "SWEEP"
+            with m.State("SWEEP"), m.If(self.swept):
+                m.d.sync += [self.sweep.eq(0), self.fill.eq(1)]
+                m.next = "FILL"
+            with m.State("FILL"), m.If(self.filled):
+                m.d.sync += self.fill.eq(0)
+                m.next = "NEXT"
+            with m.State("NEXT"):
+                m.d.sync += self.step.eq(1)
+                m.next = "STEP"
+            with m.State("STEP"):
+                with m.If(~self.at_end):
+                    m.d.sync += pulse.request.eq(1)
+                    m.next = "SHIFT"
+                with m.Elif(self.two_passes & ~self.second_pass):
+                    m.d.sync += [self.second_pass.eq(1), self.new_pass.eq(1)]
+                    m.next = "BEGIN"
+                with m.Else():
+                    m.d.sync += [self.testing.eq(0), self.done.eq(1)]
+                    m.next = "END"
+            with m.State("END"):
+                m.d.sync += [self.busy.eq(0), self.second_pass.eq(0)]
+                m.next = "IDLE"
+        return m

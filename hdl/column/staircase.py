@@ -1,0 +1,66 @@
+"""The reference staircase, as an outside fixture or as the code of the core's own DAC."""
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.column.registers import PATIENCE_BITS, PATIENCE_UNIT_BITS
+from ..pipeline import staged
+from .ports import TASK
+from .timing import elapsed
+
+
+class OwnStaircase(wiring.Component):
+    """`reference` takes the code `target`."""
+
+    def __init__(self, code_bits: int) -> None:
+        super().__init__({**TASK, "target": In(code_bits), "reference": Out(code_bits)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += [self.reference.eq(self.target), self.done.eq(self.request)]
+        return m
+
+
+class FixtureStaircase(wiring.Component):
+    """Takes a fixture to the code `target`: by `restart` if it is beyond it or unknown, and then by `step`s.
+
+    Each is a four-phase handshake with `stepped`, which must be synchronised already. If one takes longer
+    than `patience`, `silent` is high for a clock. Its level counts as unknown whenever `testing` is low.
+    """
+
+    def __init__(self, code_bits: int) -> None:
+        inputs = {"target": In(code_bits), "patience": In(PATIENCE_BITS), "stepped": In(1), "testing": In(1)}
+        super().__init__({**TASK, **inputs, "restart": Out(1), "step": Out(1), "silent": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        level, known = Signal.like(self.target, name="level"), Signal()
+        there = staged(m, known & (level == self.target), "there")
+        beyond = staged(m, ~known | (level > self.target), "beyond")
+
+        with m.FSM() as fsm:
+            with m.State("IDLE"), m.If(self.request):
+                m.next = "RELEASED"
+            with m.State("RELEASED"), m.If(~self.stepped):
+                m.next = "COMPARE"
+            with m.State("COMPARE"):
+                with m.If(there):
+                    m.d.comb += self.done.eq(1)
+                    m.next = "IDLE"
+                with m.Else():
+                    m.d.sync += [self.restart.eq(beyond), self.step.eq(~beyond)]
+                    m.next = "ASKED"
+            with m.State("ASKED"), m.If(self.stepped):
+                m.d.sync += [level.eq(level + 1), known.eq(1), self.restart.eq(0), self.step.eq(0)]
+                with m.If(self.restart):
+                    m.d.sync += level.eq(0)
+                m.next = "RELEASED"
+
+        with m.If(~self.testing):
+            m.d.sync += known.eq(0)
+        prescaler = Signal(PATIENCE_UNIT_BITS + 1)
+        m.d.sync += prescaler.eq(prescaler[:-1] + 1)
+        waiting = fsm.ongoing("RELEASED") | fsm.ongoing("ASKED")
+        m.d.sync += self.silent.eq(elapsed(m, self.patience, waiting, "patience_left", step=prescaler[-1]))
+        return m

@@ -1,0 +1,1 @@
+"""The analogue side of column calibration: drivers, switches, test lines and comparators."""

@@ -1,0 +1,109 @@
+"""A self-calibration of the RTL against the simulated circuits, and the golden model's table beside it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, log
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...golden.column.calibrate import Readings, approximate, calibrate
+from ...spec.column.calibration import ColumnCalibration
+from ...spec.column.config import ColumnConfig
+from ...spec.column.layout import ColumnLayout, Probe
+from ...spec.column.start import option_registers
+from ...spec.column.timing import calibration_clocks
+from ..harness import Harness
+from ..pins import SimulationError
+from .circuit import ColumnCircuit, Conversion
+
+
+@dataclass(frozen=True)
+class Outcome:
+    #: The table as read out of the core, and as the golden model makes it from the same readings.
+    table: ColumnCalibration
+    golden: ColumnCalibration
+    clocks: int
+
+    @property
+    def mismatches(self) -> int:
+        table, golden = self.table, self.golden
+        return int((table.entries != golden.entries).sum() + (table.states != golden.states).sum())
+
+
+def fitting_times(circuit: ColumnCircuit) -> ColumnConfig:
+    """The configured options, with the shortest waits in which this circuit settles to half a reading's step."""
+    layout, line = circuit.layout, circuit.line
+    time_constant = line.time_constant(storage=layout.column.load == "row")
+    return replace(
+        layout.column,
+        settling_clocks=ceil(time_constant * log(2 * layout.codes * layout.error.one)),
+        conversion_clocks=ceil(circuit.comparator.seconds * line.clock_hz),
+        serial_clocks=0,
+    )
+
+
+def self_calibrate(
+    harness: Harness,
+    circuit: ColumnCircuit,
+    options: ColumnConfig | None = None,
+    *,
+    columns: range | None = None,
+    earlier: ColumnCalibration | None = None,
+) -> Outcome:
+    """Attaches `circuit`, calibrates with `options` (by default, `fitting_times`), and reads the table out.
+
+    `earlier` is what the table held before, for the golden model to keep outside `columns`.
+    """
+    config, layout, options = harness.config, circuit.layout, options or fitting_times(circuit)
+    columns = columns or range(layout.columns)
+    for name, fields in option_registers(layout, options, columns).items():
+        harness.write(name, **fields)
+    harness.write("column_events", done=1)
+    circuit.conversions.clear()
+    harness.attach(circuit)
+    try:
+        started, expected = harness.cycle, calibration_clocks(layout, options)
+        harness.write("column_command", start=1)
+        harness.run_until(
+            lambda: not harness.read("column_status")["busy"], 100 * expected, expected // 1000 + 1
+        )
+        clocks = harness.cycle - started
+    finally:
+        harness.detach(circuit)
+    if not harness.read("column_events")["done"]:
+        raise SimulationError("the calibration stopped before its end")
+    readings = logged_readings(layout, circuit.conversions, options)
+    wanted = {column: readings[column] for column in columns}
+    golden = calibrate(config, wanted, options.average, nearest=options.nearest, earlier=earlier)
+    return Outcome(read_table(harness), golden, clocks)
+
+
+def read_table(harness: Harness) -> ColumnCalibration:
+    tables = {table.name: harness.read_table(table.name) for table in harness.registers.bank("column").tables}
+    return ColumnCalibration.from_tables(ColumnLayout.of(harness.config), tables)
+
+
+def logged_readings(
+    layout: ColumnLayout, conversions: Sequence[Conversion], options: ColumnConfig
+) -> dict[int, Readings]:
+    """The log of one calibration, sorted by column. Only the order of each polarity's answers is relied on."""
+    answers: dict[tuple[int, bool], list[list[int | None]]] = defaultdict(list)
+    for conversion in conversions:
+        answers[conversion.position, conversion.swapped].append(conversion.answers)
+    readings = {}
+    for position in {position for position, _ in answers}:
+        sides = [
+            np.array(answers[key], float) for key in ((position, False), (position, True)) if key in answers
+        ]
+        answered = ~np.isnan(np.vstack(sides)).any(axis=0)
+        words = [np.nan_to_num(side).astype(np.int64).T for side in sides]
+        if layout.column.comparator == "bit":
+            words = [approximate(side.reshape(layout.groups, -1, layout.error.bits)) for side in words]
+        probes, words[0] = np.split(words[0], [len(Probe) * options.probes], axis=1)
+        sweeps = np.stack([side.reshape(layout.groups, -1, options.pairs) for side in words], axis=2)
+        for line in range(layout.groups):
+            taken = Readings(sweeps[line], probes[line] if options.probes else None, bool(answered[line]))
+            readings[line * layout.positions + position] = taken
+    return readings
