@@ -1,4 +1,4 @@
-"""A simulated emissive panel: light = k × ((drive − t) / full drive) ** γ, with k, t and γ for each subpixel."""
+"""A simulated panel: light = k × ((drive − t) / full drive) ** γ, with k, t and γ for each subpixel."""
 
 from dataclasses import dataclass
 
@@ -27,9 +27,9 @@ class PixelModel:
     threshold_sigma: float = 5.0
     gamma: float = 2.2
     gamma_sigma: float = 0.01
-    #: Bends each subpixel's response: its relative drive u becomes u + c·u·(1 − u), and this is c's deviation.
+    #: Bends each subpixel: its relative drive u becomes u + c·u·(1 − u), and this is c's deviation.
     curvature_sigma: float = 0.0
-    #: The shares of each variance that are column streaks and smooth blotches. The rest is the subpixel's own.
+    #: The shares of each variance that are column streaks and smooth blotches. The rest is white noise.
     streak_share: float = 0.2
     blotch_share: float = 0.3
     #: The shares of subpixels that never light, and that give their full light at any drive.
@@ -50,7 +50,7 @@ class PixelModel:
 
 
 class Panel:
-    """One panel of `video`'s size, colours and `output_bits`. The same seed gives the same panel and readings.
+    """One panel of `video`'s size, colours and `output_bits`. The seed decides it and its readings.
 
     `k`, `threshold` (in drive codes), `gamma` and `curvature`, and the masks `dead` and `stuck`, are shaped
     (height, width, colours) and may be changed in place.
@@ -75,7 +75,7 @@ class Panel:
         return ~(self.dead | self.stuck)
 
     def light(self, drive: ArrayLike) -> NDArray[np.float32]:
-        """The true light. Drive codes need not be whole; they broadcast against (…, height, width, colours)."""
+        """The true light. Drive codes need not be whole, and broadcast to (…, height, width, colours)."""
         relative = np.maximum(np.asarray(drive, np.float32) - self.threshold, 0) / self.video.output_max
         if self.curvature.any():
             relative += self.curvature * relative * np.maximum(1 - relative, 0)
@@ -121,4 +121,5 @@ def _blotches(random: np.random.Generator, shape: tuple[int, int, int]) -> NDArr
 def spread(light: NDArray[np.floating], counted: NDArray[np.bool_]) -> float:
     """Standard deviation over mean of the counted subpixels, in percent: the worst of the colours."""
     colours = (light[..., colour][counted[..., colour]] for colour in range(light.shape[-1]))
-    return max(float(100 * each.std(dtype=np.float64) / each.mean(dtype=np.float64)) for each in colours)
+    spreads = (each.std(dtype=np.float64) / each.mean(dtype=np.float64) for each in colours if each.size)
+    return 100 * float(max(spreads, default=np.nan))

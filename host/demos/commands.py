@@ -23,7 +23,8 @@ def demo_command(
     scenarios = run_demos(output, [name] if name else DEMOS, seed=seed)
     for each, scenario in scenarios.items():
         print(
-            f"{each + ':':<10}{scenario.measure} {scenario.before:.2f} -> {scenario.after:.2f} {scenario.unit}; "
+            f"{each + ':':<10}{scenario.measure} "
+            f"{scenario.before:.2f} -> {scenario.after:.2f} {scenario.unit}; "
             f"{scenario.mismatches:,} of {scenario.compared:,} values differ between RTL and golden model"
         )
     print(f"Open {output / 'report.html'}")

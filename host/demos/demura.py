@@ -47,7 +47,7 @@ def run(seed: int) -> Scenario:
 
     scored, shown = GREYS.index(_SCORED), GREYS.index(_SHOWN)
     relative = light["after"][: len(GREYS)] / fit.target.light(np.array(GREYS) / 255)[:, None, None]
-    curve_error = max(abs(frame[panel.healthy].mean() - 1) for frame in relative[scored:])
+    curve_error = 100 * max(abs(frame[panel.healthy].mean() - 1) for frame in relative[scored:])
     adapted = fit.target.light(_SHOWN / 255) / _ADAPTED
     dusk_white = fit.target.light(0.6)
     wanted = fit.target.light(_SCORED / 255)
@@ -59,10 +59,11 @@ def run(seed: int) -> Scenario:
     return Scenario(
         title="Demura",
         description=(
-            f"Every subpixel of a {video.width} × {video.height} panel has its own efficiency and threshold. It is "
-            f"read once at each of {len(LEVELS)} levels, with noise, and each pixel's gains and offsets are "
-            f"packed into one {CONFIG.demura_layout.word_bits}-bit word. Spread is standard deviation over mean in the "
-            "worst colour, with dead, stuck and clipped subpixels counted apart."
+            f"Every subpixel of a {video.width} × {video.height} panel has its own efficiency and threshold. "
+            f"It is read once at each of {len(LEVELS)} levels, with noise, and each pixel's gains and "
+            f"offsets are packed into one {CONFIG.demura_layout.word_bits}-bit word. Spread is standard "
+            "deviation over mean in the worst colour. It leaves out subpixels that clip, and the dead and "
+            "stuck ones, which are the specks that remain."
         ),
         measure=f"spread at grey {_SCORED}",
         unit="%",
@@ -87,15 +88,18 @@ def run(seed: int) -> Scenario:
             ],
         ],
         details={
-            f"Spread at grey {_SHOWN}": f"{spreads['before'][shown]:.2f} % before, {spreads['after'][shown]:.2f} % after",
+            f"Spread at grey {_SHOWN}": ", ".join(
+                f"{each[shown]:.2f} % {when}" for when, each in spreads.items()
+            ),
             f"Worst spread from grey {_SCORED} up": f"{max(spreads['after'][scored:]):.2f} %",
-            f"Mean light against gamma {fit.target.gamma:g}": f"within {100 * curve_error:.2f} % from grey {_SCORED} up",
+            f"Mean light from grey {_SCORED} up": f"within {curve_error:.2f} % of gamma {fit.target.gamma:g}",
             "Highest drive for black": str(drives["after"][len(GREYS)].max()),
             "Brightness given up": f"{brightness_given_up(fit):.1f} %",
             "Subpixels that clip at white": f"{100 * (panel.healthy & ~counted['after'][-1]).mean():.2f} %",
-            "Bad subpixels found": f"{defect_summary(fit)}, of {panel.dead.sum()} dead and {panel.stuck.sum()} stuck",
+            "Bad subpixels in the panel": f"{panel.dead.sum()} dead, {panel.stuck.sum()} stuck",
+            "Bad subpixels found": defect_summary(fit),
         },
-        files={"before-after.png": to_png(side_by_side(banner))},
+        files={"before-after.png": to_png(side_by_side(banner).repeat(2, axis=0).repeat(2, axis=1))},
     )
 
 

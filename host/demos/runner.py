@@ -30,10 +30,8 @@ def run_demos(
     folder = Path(folder)
     require(names and set(names) <= set(DEMOS), f"choose demonstrations from {', '.join(DEMOS)}")
     require(seed >= 0, f"--seed is {seed}; use 0 or more")
-    nearest = next(
-        place for place in (folder.absolute(), *folder.absolute().parents) if os.path.exists(place)
-    )  # noqa: PTH110
-    require(nearest.is_dir(), f"{nearest}: is not a folder; choose another place for the report")
+    for place in (folder, *folder.parents):
+        require(not os.path.isfile(place), f"{place}: is not a folder; choose another place")  # noqa: PTH113
     workers = min(_AT_ONCE, len(names), _processors()) if parallel else 1
     scenarios = _run_in_processes(names, seed, workers) if workers > 1 else _run_in_turn(names, seed)
     results = {
@@ -84,8 +82,8 @@ def _run_in_processes(names: Sequence[str], seed: int, workers: int) -> dict[str
 
 def _report(scenarios: dict[str, Scenario], seed: int) -> str:
     introduction = (
-        f"A simulated panel (seed {seed}) is measured, corrected through the generated Verilog, and scored on "
-        "its true light. Nothing here ran on a board or a real panel."
+        f"A simulated panel (seed {seed}) is measured, corrected through the generated Verilog, and "
+        "scored on its true light. Nothing here ran on a board or a real panel."
     )
     return render_page(
         "unmura: before and after", introduction, [_chapter(each) for each in scenarios.values()]

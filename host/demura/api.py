@@ -28,7 +28,7 @@ def fit_demura(
     report: Path | None = None,
     bad_pixels: Path | None = None,
 ) -> DemuraFit:
-    """Fit the folder `captures` and replace the demura section of the calibration `output`, whatever the grade.
+    """Fit the folder `captures`, and replace the demura section of the file `output` whatever the grade.
 
     `repeats` are further folders of takes. `report` gets an HTML page, and `bad_pixels` a CSV list.
     """

@@ -22,8 +22,8 @@ def fit_demura_command(
         Path,
         typer.Argument(
             metavar="CAPTURES",
-            help="A folder of panel-sized light maps named by drive code (64.tif, dark.tif), or of photographs "
-            "of `unmura patterns`.",
+            help="A folder of panel-sized light maps named by drive code (64.tif, dark.tif), or of "
+            "photographs of `unmura patterns`.",
         ),
     ],
     output: Annotated[

@@ -12,11 +12,16 @@ _TRAINING_POINTS = 1 << 13
 
 
 def share_entries(
-    points: NDArray[np.float64], pages: NDArray[np.int8], page_count: int, slots: int
+    points: NDArray[np.float64],
+    needs: NDArray[np.float64],
+    pages: NDArray[np.int8],
+    page_count: int,
+    slots: int,
 ) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
     """Entries shaped (page_count × slots, 2), page by page, and each point's entry, within its page.
 
-    Points are shaped (cells, 2), with distance as error. While there is room each has an entry of its own.
+    Points are shaped (cells, 2), with distance as error. While there is room each has an entry of its own;
+    after that, the entries lie closest round those with the greatest `needs`.
     """
     taken = np.bincount(pages[pages != ANY_PAGE], minlength=page_count)
     if len(points) <= page_count * slots and taken.max() <= slots:
@@ -29,12 +34,12 @@ def share_entries(
         entries[chosen] = points
         return entries, chosen
 
-    # The rare far points need entries most, so all of them take part, weighed as the few that they are.
-    far = np.argsort(np.square(points - np.median(points, axis=0)).sum(axis=1))[-_TRAINING_POINTS // 4 :]
+    # The neediest all take part, and of the others a sample that stands for them.
+    neediest = np.argsort(needs)[-_TRAINING_POINTS // 4 :]
     thinning = -(-len(points) // _TRAINING_POINTS)
-    common = np.setdiff1d(np.arange(0, len(points), thinning), far)
-    training = np.concatenate([far, common])
-    weights = np.where(np.arange(len(training)) < len(far), 1.0, thinning)
+    common = np.setdiff1d(np.arange(0, len(points), thinning), neediest)
+    training = np.concatenate([neediest, common])
+    weights = np.concatenate([needs[neediest], needs[common] * thinning])
     entries = _k_means(points[training], weights, pages[training], page_count, slots)
     return entries, nearest_entries(points, pages, entries, slots)
 

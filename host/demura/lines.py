@@ -96,7 +96,7 @@ def _needed(
 def _segment_fitter(
     probes: NDArray[np.float64], weights: NDArray[np.float64], bounds: NDArray[np.int64], span: float
 ) -> NDArray[np.float32]:
-    """The matrix from values at the probes to gains, then offsets, of the best line that bends at the bounds."""
+    """The matrix from the probes' values to gains, then offsets, of the best line bent at the bounds."""
     bends = len(bounds)
     # Unknowns: the first offset over the span, the first gain, and the change of gain at each bound.
     basis = np.column_stack([np.full(len(probes), span), probes, np.maximum(probes[:, None] - bounds, 0)])

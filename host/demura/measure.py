@@ -123,7 +123,9 @@ def _mark_lit_at_drive_zero(
     sample = black[sample_grid(*black.shape)]
     sample = sample[np.isfinite(sample)]
     noise = float(centre_and_deviation(sample)[1][0]) if sample.size >= _CROWD else 0
-    lit = np.nonzero((black > found.dark + max(GLOW * found.response.full, _STANDS_OUT * noise)) & (defects == 0))
+    lit = np.nonzero(
+        (black > found.dark + max(GLOW * found.response.full, _STANDS_OUT * noise)) & (defects == 0)
+    )
     glow = black[lit].astype(np.float64) - found.dark
     stuck = glow > 0.8 * (brightest[lit] - found.dark)
     defects[lit] = np.where(stuck, Defect.STUCK, Defect.CANNOT_TURN_OFF)

@@ -77,7 +77,7 @@ class Prediction:
         for colour, (found, ratios) in enumerate(zip(self._fit.colours, self._ratios, strict=True)):
             levels, cells = found.levels.working, np.arange(ratios.shape[1])
             given = found.space.of_drive(drives[:, colour]) / found.space.span
-            # Between levels, the readings' own distance from the line is added to it; beyond them, the nearest's.
+            # The line, times how far the readings at the neighbouring levels are from it.
             slope, intercept = found.levels.line_fitter() @ ratios
             misses = ratios / np.maximum(slope + intercept / levels[:, None], 1e-3)
             place = np.interp(given, levels, np.arange(len(levels)))

@@ -15,6 +15,8 @@ from .steps import Scale
 
 #: A cell whose segments cannot be joined keeps these shares of its correction, in turn, until they can.
 _RETREAT = (1, 0.9, 0.75, 0.5, 0.25, 0)
+#: Cells whose fields miss by this much gain all need an entry equally.
+_FAR_OFF = 0.05 * GAIN.one
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,9 @@ class _Coder:
         """Which of these cells an entry serves better than their fields do, and the coefficients of those."""
         aim, floor = segment.aim(self._lines.take(cells)), self._floor[cells]
         points = np.column_stack(segment.point((aim[0].astype(np.float64), aim[1].astype(np.float64))))
-        entries, chosen = share_entries(points, self._pages[cells], len(self.table), slots)
+        # A cell just out of range loses little without an entry, and the same error is worse in a low gain.
+        needs = np.minimum(errors.astype(np.float64), _FAR_OFF**2) / np.maximum(aim[0], GAIN.one / 8) ** 2
+        entries, chosen = share_entries(points, needs, self._pages[cells], len(self.table), slots)
         offsets = OFFSET.encode(entries[:, 1] / segment.lever_deviation)
         gains = np.clip(np.rint(entries[:, 0] - segment.lever * offsets), 0, segment.highest_gain).astype(int)
         if segment.index:

@@ -40,7 +40,7 @@ def load_ramp(path: Path, video: Video) -> Ramp:
 
 
 def _light_columns(table: Table, columns: list[int], video: Video) -> list[int]:
-    """By name, where every colour is named; the first such column, since any unit will do. Else by position."""
+    """The first column that names each colour, since any unit will do. Without names, by position."""
     if table.header and video.channels != "mono":
         words = {column: set(re.findall("[a-z]+", table.header[column].lower())) for column in columns}
         named = [[at for at in columns if words[at] & _COLOUR_NAMES[colour]] for colour in video.colours]

@@ -1,4 +1,4 @@
-"""One colour's readings as *ratios*: each subpixel's working value over the typical subpixel's, at each level.
+"""One colour's readings as *ratios*: each subpixel's working value over the typical one's, by level.
 
 A subpixel that is a straight line in the working space has ratio = slope + intercept / level.
 """
@@ -52,7 +52,7 @@ class Levels:
 
 
 def pixel_ratios(light: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
-    """For readings shaped (levels, subpixels): finite ratios, with gaps filled in, and each subpixel's defect."""
+    """For readings shaped (levels, subpixels): ratios with their gaps filled, and each subpixel's defect."""
     typical = levels.survey.light[:, None]
     with np.errstate(over="ignore", invalid="ignore"):
         share = (light - np.float32(levels.survey.dark)) / typical.astype(np.float32)
@@ -98,7 +98,7 @@ def _mended(share: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np.floa
 def cell_ratios(
     maps: Sequence[NDArray[np.float32]], levels: Levels, block: tuple[int, int]
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.uint8]]:
-    """Ratios shaped (levels, rows, columns), which cells have a working subpixel, and every subpixel's defect."""
+    """Ratios shaped (levels, rows, columns), the cells that were measured, and each subpixel's defect."""
     height, width = maps[0].shape
     block_width, block_height = block
     shape = -(-height // block_height), -(-width // block_width)

@@ -28,9 +28,11 @@ def fit_report(config: Config, captures: Captures, fit: DemuraFit) -> str:
     """One self-contained HTML page."""
     video, prediction = config.video, Prediction(config, captures, fit)
     introduction = (
-        f"{video.width} × {video.height} {video.channels}, from captures at drive {listed(sorted(captures.light), 'd')}. "
+        f"{video.width} × {video.height} {video.channels}, "
+        f"from captures at drive {listed(sorted(captures.light), 'd')}. "
         "Figures after correction are predicted from the captures, noise included, and are not measured. "
-        "Spread is standard deviation over mean in the worst colour, without dead, stuck and unread subpixels."
+        "Spread is standard deviation over mean in the worst colour, without dead, stuck and unread "
+        "subpixels."
     )
     chapters = [
         _overview(config, fit, prediction),
@@ -85,7 +87,7 @@ def _maps(config: Config, prediction: Prediction) -> Chapter:
             for when, values in pair.items()
         ]
         rows.append([*maps, Figure(f"{name}, histogram", histogram(pair, "from the mean (%)"))])
-    text = f"Each subpixel's light at input {code}, before and after on one scale. Black ones are dead, stuck or unread."
+    text = f"Each subpixel's light at input {code}, on one scale. Black ones are dead, stuck or unread."
     return Chapter("Heat maps", text, figures=rows)
 
 

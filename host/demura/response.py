@@ -71,7 +71,7 @@ def fit_response(
     gamma: float | None = None,
     dark_drive: float | None = None,
 ) -> Response:
-    """Through lit, rising levels. `dark_drive`, the highest seen to be dark, stands in for a missing level."""
+    """Through lit, rising levels. `dark_drive`, the highest seen dark, stands in for a missing level."""
     relative = light / light[-1]
     if len(drives) == 1:
         gamma, threshold = gamma or 1.0, dark_drive or 0.0
@@ -83,7 +83,11 @@ def fit_response(
         toe = slice(max(3, int(np.searchsorted(drives, _TOE * drives[-1], side="right"))))
         gamma = gamma or (1.0 if len(drives) == 2 else _best_gamma(drives[toe], relative[toe]))
         threshold = _power_law(drives[toe], relative[toe], gamma)[0]
-        if len(drives) > 2 and threshold < 0 < drives[0] and (threshold / (threshold - top)) ** gamma < 3 * GLOW:
+        if (
+            len(drives) > 2
+            and threshold < 0 < drives[0]
+            and (threshold / (threshold - top)) ** gamma < 3 * GLOW
+        ):
             # More likely a soft toe than a glow, and believing it would crush the darkest greys to drive 0.
             threshold = 0.0
     threshold = min(round(threshold, 4), drives[0] - 1e-3)
@@ -114,13 +118,13 @@ def _best_gamma(drives: NDArray[np.float64], light: NDArray[np.float64]) -> floa
     best = int(np.argmin([error(gamma) for gamma in _GAMMAS]))
     around = _GAMMAS[max(best - 1, 0)], _GAMMAS[min(best + 1, len(_GAMMAS) - 1)]
     gamma = round(float(minimize_scalar(error, bounds=around, method="bounded").x), 4)
-    # Just under 1 is a linear emitter that droops, which the curve follows anyway, and no law to extend it by.
+    # Just under 1 is a linear emitter that droops. The curve follows that, but is not extended by it.
     return 1.0 if _DROOP <= gamma < 1 else gamma
 
 
 @dataclass(frozen=True)
 class WorkingSpace:
-    """Working values for one colour: light = full × (working / span) ** exponent, for the typical subpixel."""
+    """One colour's working values: the typical light is full × (working / span) ** exponent."""
 
     response: Response
     exponent: float
@@ -129,7 +133,7 @@ class WorkingSpace:
 
     @classmethod
     def of(cls, video: Video, response: Response, exponent: float, brightest: float) -> "WorkingSpace":
-        """With room for `brightest` times the full light. Where all fits, a power law's output curve is exact."""
+        """With room for `brightest` times the full light. A whole `unit` keeps a power law exact."""
         lit = response.top - response.threshold
         widest = max(video.output_max - min(response.threshold, 0), lit * brightest ** (1 / exponent))
         return cls(response, exponent, min(knot_format(video).one, WORKING.highest / widest))

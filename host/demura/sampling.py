@@ -12,7 +12,7 @@ _NORMAL_MIDDLE = 3.29
 
 
 def sample_grid(height: int, width: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """An open mesh of rows and columns that covers the panel, jittered so as not to beat with its patterns."""
+    """An open mesh of rows and columns over the panel, jittered so as not to beat with its patterns."""
     stride = max(1.0, (height * width / _SAMPLE) ** 0.5)
     rows, columns = (_jittered(side, max(1, round(side / stride))) for side in (height, width))
     return rows[:, None], columns[None, :]
@@ -34,6 +34,6 @@ def chunks(count: int, item_size: int = 1) -> Iterator[slice]:
 
 
 def centre_and_deviation(values: NDArray[np.floating]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Along the last axis, which is kept: the median, and a standard deviation that wild values do not move."""
+    """Along the last axis, which is kept: the median, and a deviation that wild values do not move."""
     low, centre, high = np.quantile(values, (0.05, 0.5, 0.95), axis=-1, keepdims=True)
     return centre, (high - low) / _NORMAL_MIDDLE

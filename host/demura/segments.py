@@ -162,7 +162,7 @@ def _tilted(segment: Segment, at_start: float, at_end: float, white: float) -> S
 
 
 def _join(segments: list[Segment], middle: Lines) -> None:
-    """Raise means until this cell, the last resort of all others, never steps down, however narrow the fields."""
+    """Raise means until this cell, the last resort of all others, never steps down."""
     for index in range(1, len(segments)):
         while short := int(list(code_in_turn(segments[: index + 1], middle))[-1][1][0]):
             segment = segments[index]

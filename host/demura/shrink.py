@@ -54,14 +54,16 @@ def shrink_noise(
     centre, deviation = centre_and_deviation(sampled)
     ordinary = sampled[:, (np.abs(sampled - centre) <= _WILD * deviation).all(axis=0)]
     covariance = ordinary @ ordinary.T / max(ordinary.shape[1], 1) + 1e-14 * np.eye(count)
-    noise = _noise_variances(covariance / noise_gain, light, takes, repeated, (count - 1) // 2 if straight else 0)
+    noise = _noise_variances(
+        covariance / noise_gain, light, takes, repeated, (count - 1) // 2 if straight else 0
+    )
 
     scale = np.sqrt(noise)
     powers, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
     to_noise = ((axes / np.maximum(powers, 1)) @ axes.T / scale).astype(np.float32)
     plausible = np.float32(count + 4 * (2 * count) ** 0.5)
     for part in chunks(flat.shape[1]):
-        # In deviations of the noise. More than noise could be is a cell that is truly different, and it stays.
+        # In deviations of the noise. Too much to be noise is a cell that truly differs, and it stays.
         excess = to_noise @ own[:, part]
         excess *= plausible / np.maximum(np.square(excess).sum(axis=0), plausible)
         flat[:, part] -= excess * scale[:, None].astype(np.float32)
@@ -119,9 +121,13 @@ def _neighbour_sums(plane: NDArray[np.float32]) -> list[NDArray[np.float32]]:
 
 
 def _noise_variances(
-    covariance: NDArray[np.float64], light: NDArray[np.float64], takes: NDArray[np.int64], repeated: Mapping[int, float], spare: int
+    covariance: NDArray[np.float64],
+    light: NDArray[np.float64],
+    takes: NDArray[np.int64],
+    repeated: Mapping[int, float],
+    spare: int,
 ) -> NDArray[np.float64]:
-    """Each level's noise: the likeliest, if the `spare` weakest directions of the covariance are all noise."""
+    """Each level's likeliest noise, if the covariance's `spare` weakest directions are all noise."""
     light = light / light[-1]
     log_light, known = np.log(light), sorted(repeated)
 

@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from ...spec.demura.calibration import STEP
 from ...spec.formats import Fixed
+from .sampling import centre_and_deviation
 
 #: The shares of the cells that may be left beyond either end of a field's range.
 _TAILS = np.append(0, np.geomspace(1e-5, 0.4, 28))
 #: Without an exception table, a cell counts as at most this many deviations wrong.
 _WORST_COUNTED = 4
+#: A cell this many deviations out is wild.
+_WILD = 5
 
 
 @dataclass(frozen=True)
@@ -76,10 +79,15 @@ def _ends(
     """Where the range ends if the first `count` values are left out, and the squared error of those."""
     costs = np.zeros(len(counts))
     worst = (_WORST_COUNTED * values.std()) ** 2
+    wild_beyond = _WILD * centre_and_deviation(values)[1][0]
     for index, count in enumerate(counts):
         tail = values[exact:count]
-        if tail.size:
-            # Cells that share entries are about this far from the nearest.
-            limit = np.square(tail).mean() / entries if entries else worst
-            costs[index] = np.minimum(np.square(tail - values[count]), limit).sum()
+        limits = np.full(len(tail), worst)
+        if entries:
+            # Cells that share entries are about this far from the nearest: the ordinary tail lies all round
+            # the range of both fields, and the wild cells lie wherever they do.
+            wild = np.abs(tail) > wild_beyond
+            limits[~wild] = np.square(tail[~wild]).sum() / max((~wild).sum(), 1) / entries
+            limits[wild] = tail[wild].var() / entries if wild.any() else 0
+        costs[index] = np.minimum(np.square(tail - values[count]), limits).sum()
     return values[counts], costs

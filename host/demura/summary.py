@@ -32,7 +32,8 @@ def defect_summary(fit: DemuraFit) -> str:
 def facts(fit: DemuraFit) -> dict[str, str]:
     notes = fit.calibration.notes
     return {
-        "Panel": f"gamma {listed(notes['panel_gamma'], '.2f')}; threshold {listed(notes['panel_threshold'], '.1f')}",
+        "Panel": f"gamma {listed(notes['panel_gamma'], '.2f')}; "
+        f"threshold {listed(notes['panel_threshold'], '.1f')}",
         "Target": f"gamma {fit.target.gamma:g}; peak {listed(fit.target.peak)}; {notes['space']} space",
         "Brightness given up": f"{brightness_given_up(fit):.1f} %",
         "Bad subpixels": defect_summary(fit),

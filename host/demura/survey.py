@@ -148,7 +148,7 @@ def _first_lit(readings: NDArray[np.float64], medians: NDArray[np.float64]) -> i
 
 
 def _typical(readings: NDArray[np.float64], about: NDArray[np.float64], gamma: float) -> NDArray[np.float64]:
-    """The mean of the ordinary subpixels' roots. Where each one's root is a straight line, so is that mean."""
+    """By the mean of the ordinary subpixels' roots, which is a straight line where each of them is."""
     roots = np.maximum(readings / about[:, None], 0) ** (1 / gamma)
     centre, deviation = centre_and_deviation(roots)
     # A small panel's percentiles include its wild subpixels; its median deviation does not.

@@ -28,7 +28,7 @@ class Target:
 
 
 def reachable(most: NDArray[np.float64], percent: float) -> float:
-    """The light that `percent` of the cells reach, given the `most` that each gives, over the typical one's."""
+    """The light that `percent` of the cells reach, given the `most` that each can give."""
     if not most.size:
         return 1.0
     logs = np.log(np.maximum(most, 1e-9))
@@ -42,7 +42,7 @@ def reachable(most: NDArray[np.float64], percent: float) -> float:
 def choose_peak(
     options: FitOptions, full: NDArray[np.float64], dark: NDArray[np.float64], reach: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """Each colour's white. `full` is its typical light above `dark` at full drive; `reach` the usable share."""
+    """Each colour's white. `full` is its typical maximum above `dark`, and `reach` the usable share."""
     count = len(full)
     if options.white_point is not None:
         require(count >= 3, '--white-point needs a colour panel; drop it, or set video.channels = "rgb"')

@@ -19,6 +19,7 @@ from .options import FitOptions, per_colour, require_positive
 from .quantise import quantise
 from .sampling import centre_and_deviation, sample_grid
 from .steps import Scale
+from .summary import listed
 from .tables import assemble, counted_greys, unclaimed_pages
 from .target import Target
 
@@ -38,8 +39,8 @@ def trim_to_meter(
 ) -> DemuraCalibration:
     """Scale the input curves so that the panel, which read `reading` at input `grey`, gives the wanted light.
 
-    A reading is one for each colour alone, or one for all together. It is in the captures' unit, unless `peak`
-    gives the wanted white, likewise, in the meter's.
+    A reading is one for each colour alone, or one for all together. It is in the captures' unit, unless
+    `peak` gives the wanted white, likewise, in the meter's.
     """
     video, notes, curves = config.video, calibration.notes, calibration.curves
     require_range("--grey", grey, 1, video.input_max)
@@ -63,7 +64,7 @@ def trim_to_meter(
     share = (per_colour("--meter", reading, count) - black) / wanted
     require(
         ((share >= 1 / _MOST) & (share <= _MOST)).all(),
-        f"--meter is far from the {', '.join(f'{each:.4g}' for each in wanted + black)} wanted at input {grey}; "
+        f"--meter is far from the {listed(wanted + black)} wanted at input {grey}; "
         "check --grey, and give --peak if the meter's unit is not the captures'",
     )
     scaled = curves.input * (share ** (-1 / np.array(curves.exponent)))[:, None]
