@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 class Captures:
     """Panel-sized light maps in any one linear unit, with dark level, vignetting and exposure taken out."""
 
-    #: Drive code → (height, width, colours), the mean of its takes. NaN where a reading is missing or clipped.
+    #: Drive code → (height, width, colours), the mean of its takes. NaN where missing or clipped.
     light: dict[int, NDArray[np.float32]]
     #: Drive code → how many takes its map is the mean of. A level left out had one.
     takes: dict[int, int] = field(default_factory=dict)

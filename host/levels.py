@@ -37,7 +37,8 @@ def find_levels(meter: Callable[[int], float], highest_code: int, *, repeats: in
         reading = float(meter(code))
         require(
             math.isfinite(reading),
-            f"the meter gave {reading} at drive code {code}; have it return its full-scale reading when over range",
+            f"the meter gave {reading} at drive code {code}; "
+            "have it return its full-scale reading when over range",
         )
         return reading
 

@@ -1,4 +1,4 @@
-"""A simulated camera looking at a panel: perspective, lens distortion, blur, vignetting, dark level and noise."""
+"""A simulated camera: perspective, lens distortion, blur, vignetting, dark level and noise."""
 
 from dataclasses import dataclass
 
@@ -88,7 +88,7 @@ class Camera:
     ) -> np.ndarray:
         """Of `light`, shaped (height, width, colours); or, given None, of an even source that fills the view.
 
-        Light of 1 reads as `exposure` times full scale, averaged over a pixel. `defocus` adds blur, in camera pixels.
+        Light of 1 reads as `exposure` times full scale, averaged over a pixel. `defocus` is further blur.
         """
         model = self.model
         stored = np.float32 if not model.bits else np.uint8 if model.bits <= 8 else np.uint16
@@ -136,7 +136,7 @@ class Camera:
         blur = (
             np.hypot(model.blur + model.corner_blur * np.abs(seen.mean()) ** 2, defocus) / model.magnification
         )
-        step = 1 / (_OVERSAMPLING * model.magnification)
+        step = 1 / np.ceil(_OVERSAMPLING * model.magnification)
         x, y = (np.arange(part.min(), part.max() + 2 * step, step) for part in (places.real, places.imag))
         rows, down = self._spread(y, self.video.height, model.fill, blur)
         image = np.zeros((*seen.shape, 3 if model.colour else 1), np.float32)
@@ -158,7 +158,11 @@ class Camera:
         blur, aperture = max(blur, 1e-3), 1 / self.model.magnification
         reach = 1 + aperture + 4 * blur
         first, last = (int(np.clip(end, 0, count)) for end in (places[0] - reach, places[-1] + reach + 1))
-        offsets = places[:, None] - np.arange(first, last)
+        # A whole number of steps spans a pixel, so every emitter's profile is the first one's, shifted.
+        step = places[1] - places[0]
+        shifts = round(1 / step) * np.arange(last - first)
+        longest = shifts.max(initial=0)
+        offsets = places[0] - first + step * np.arange(-longest, len(places))
 
         def twice_integrated(edge: float) -> np.ndarray:
             z = (offsets + edge) / blur
@@ -171,7 +175,8 @@ class Camera:
             - twice_integrated(inner)
             - twice_integrated(-inner)
         )
-        return slice(first, last), np.where(shares > 1e-9, shares / (width * aperture), 0).astype(np.float32)
+        profile = np.where(shares > 1e-9, shares / (width * aperture), 0).astype(np.float32)
+        return slice(first, last), profile[longest + np.arange(len(places))[:, None] - shifts]
 
     def _sensed(self, image: np.ndarray) -> np.ndarray:
         model = self.model

@@ -46,7 +46,8 @@ def check_takes_agree(first: Path, first_light: float, other: Path, other_light:
     require(
         abs(first_light - other_light) <= _TAKES_DIFFER * max(first_light, other_light) + noise,
         f"{other}: reads {other_light:.4g} where {first.name}, a take of the same level, reads "
-        f"{first_light:.4g}; check both names, and give exposure times if they differ (64_20ms{other.suffix})",
+        f"{first_light:.4g}; "
+        f"check both names, and give exposure times if they differ (64_20ms{other.suffix})",
     )
 
 
@@ -66,7 +67,7 @@ def check_order(planes: Mapping[int, np.ndarray], paths: Mapping[int, Path], dar
         falls = brighter < dimmer - 3 * (low_error + high_error)
         require(
             not lit or (not falls and (brighter > dimmer or dimmer < 0.1 * brightest)),
-            f"{paths[high]}: is no brighter than {paths[low].name} ({brighter:.4g} against {dimmer:.4g}), so the "
-            "levels are in the wrong order; name each file by the drive code that it shows, and give exposure "
-            f"times if they differ ({paths[high].stem}_20ms{paths[high].suffix})",
+            f"{paths[high]}: is no brighter than {paths[low].name} ({brighter:.4g} against {dimmer:.4g}), "
+            "so the levels are in the wrong order; name each file by the drive code that it shows, and give "
+            f"exposure times if they differ ({paths[high].stem}_20ms{paths[high].suffix})",
         )

@@ -45,6 +45,7 @@ def load_captures(config: Config, folder: Path, *, repeats: Sequence[Path] = ())
             planes, {level: levels[level, colour].path for level in planes}, darks[0].path if darks else None
         )
         _restore_stuck_pixels(planes, meter, colour, levels[max(planes), colour].exposure)
+        _mark_always_clipped(planes, levels[min(planes), colour].clipped)
         if meter.rig:
             moire = meter.rig.moire(colour, planes[max(planes)])
             for plane in planes.values():
@@ -65,8 +66,8 @@ def load_captures(config: Config, folder: Path, *, repeats: Sequence[Path] = ())
 def load_light_map(config: Config, path: Path, captures_folder: Path | None = None) -> NDArray[np.float32]:
     """One more map or defocused photograph of the whole panel, as (height, width, colours).
 
-    If it is the size of the files in `captures_folder`, their dark frame and flat field apply, and their locating
-    patterns. A grey file stands for every colour, unless its name has one: the others are then NaN.
+    If it is the size of the files in `captures_folder`, their dark frame, flat field and locating patterns
+    apply. A grey file stands for every colour, unless its name has one: the others are then NaN.
     """
     video = config.video
     planes = Planes.read(video, Shot(Path(path), colour=colour_in_name(video, Path(path))))
@@ -96,8 +97,10 @@ class _Takes:
     mean: Plane
     #: What the first take was multiplied by, to bring it to the common exposure.
     gain: float
+    #: The rows and columns at which the first take clipped.
+    clipped: tuple[NDArray[np.intp], ...]
     count: int = 1
-    weight: Plane | None = None
+    weight: np.ndarray | None = None
     variances: list[float] = field(default_factory=list)
 
     def add(self, path: Path, values: Plane, gain: float) -> None:
@@ -148,7 +151,9 @@ def _read_levels(meter: Meter, shots: Sequence[Shot], captures: Captures) -> dic
             else:
                 mean = captures.light[shot.level][..., reading.colour]
                 mean[...] = values
-                levels[shot.level, reading.colour] = _Takes(shot.path, planes.exposure_seconds, mean, gain)
+                levels[shot.level, reading.colour] = _Takes(
+                    shot.path, planes.exposure_seconds, mean, gain, np.nonzero(reading.clipped)
+                )
         del planes
     captures.light = dict(sorted(captures.light.items()))
     captures.unusable = dict(unusable)
@@ -207,8 +212,8 @@ def _check_levels(video: Video, folder: Path, shots: Sequence[Shot]) -> None:
         colours[shot.level] |= set(shot.colour or video.colours)
     require(
         len(colours) > 1,
-        f"{shots[0].path}: drive code {shots[0].level} is the only level in {folder}; a fit needs at least two "
-        "levels, so add a capture at another code",
+        f"{shots[0].path}: drive code {shots[0].level} is the only level in {folder}; a fit needs at least "
+        "two levels, so add a capture at another code",
     )
     for shot in shots:
         for letter in video.colours:
@@ -223,7 +228,7 @@ def _check_levels(video: Video, folder: Path, shots: Sequence[Shot]) -> None:
 def _restore_stuck_pixels(
     planes: dict[int, Plane], meter: Meter, colour: int, exposure: float | None
 ) -> None:
-    """A pixel that cannot turn off shines in a dark frame of the black panel, and would pass for a dead one."""
+    """A stuck pixel shines in a dark frame of the black panel, and would pass for a dead one."""
     dark, top = meter.dark(colour, exposure), planes[max(planes)]
     if dark is None:
         return
@@ -231,6 +236,14 @@ def _restore_stuck_pixels(
     stuck = np.nonzero((dark > floor + limit) & (top < limit))
     for plane in planes.values():
         plane[stuck] += dark[stuck] - floor
+
+
+def _mark_always_clipped(planes: dict[int, Plane], clipped: tuple[NDArray[np.intp], ...]) -> None:
+    """A pixel that clips even the darkest level, and is never read, is stuck on. Show the fit as much."""
+    unread = np.all([np.isnan(plane[clipped]) for plane in planes.values()], axis=0)
+    bright = 2 * typical(planes[max(planes)])[0]
+    for plane in planes.values():
+        plane[clipped[0][unread], clipped[1][unread]] = bright
 
 
 def _merge_defocused(meter: Meter, shots: Sequence[Shot], captures: Captures) -> None:

@@ -33,7 +33,7 @@ class Meter:
             self.rig = _rig(video, listing, first)
         # A made-up panel's equal pixels pile up at every level. Real readings do so only when they clip.
         made_up = self.rig is None and any(
-            piles_up(plane) and typical(plane)[0] > 0
+            piles_up(plane) and (plane == np.nanmax(plane)).mean() > 0.25
             for plane in (first.plane(video, colour) for colour in first.colours(video, shared=True))
         )
         self._highest = [np.inf if made_up else 0.0] * len(video.colours)
@@ -45,13 +45,13 @@ class Meter:
         if planes.size != self.size:
             like = f"{self._first_path.name} is" if self.rig else "the panel is"
             raise InputError(
-                f"{shot.path}: is {planes.size[0]}×{planes.size[1]}, but {like} {self.size[0]}×{self.size[1]}; "
-                "save every capture at that size, uncropped"
+                f"{shot.path}: is {planes.size[0]}×{planes.size[1]}, but {like} "
+                f"{self.size[0]}×{self.size[1]}; save every capture at that size, uncropped"
             )
         return planes
 
     def light(self, planes: Planes, *, shared: bool = False, sharpen: bool = True) -> Iterator[Reading]:
-        """In the file's own unit and at its own exposure. NaN where clipped or missing. Read bright files first."""
+        """At the file's own scale and exposure; NaN where clipped or missing. Read bright files first."""
         for colour in planes.colours(self.video, shared=shared):
             clipped, top = planes.clipped(self.video, colour, self._highest[colour])
             self._highest[colour] = max(self._highest[colour], top)
@@ -68,7 +68,7 @@ class Meter:
             yield Reading(colour, values, clipped)
 
     def dark(self, colour: int, exposure: float | None = None) -> Plane | None:
-        """The dark frame of that exposure; else one on the line through the nearest two; else the only one."""
+        """The dark frame of that exposure, or one on the line through the nearest two, or the only one."""
         darks = self._darks.get(colour)
         if not darks:
             return None
@@ -108,7 +108,8 @@ class Meter:
                 unlit = ~(reading.values > _DARKEST_FLAT * abs(level))
                 require(
                     level > 0 and unlit.mean() < 0.1,
-                    f"{planes.path}: is too dark for a flat field; photograph an even light that fills the view",
+                    f"{planes.path}: is too dark for a flat field; "
+                    "photograph an even light that fills the view",
                 )
                 takes[reading.colour].append(
                     np.where(unlit, np.float32(np.nan), reading.values / np.float32(level))

@@ -166,7 +166,8 @@ def _list_folder(video: Video, folder: Path) -> Listing:
         require(
             shot.level <= video.output_max,
             f"{shot.path}: drive code {shot.level} is beyond {video.output_max}, the highest of "
-            f"video.output_bits = {video.output_bits}; name each file by its drive code, or raise output_bits",
+            f"video.output_bits = {video.output_bits}; "
+            "name each file by its drive code, or raise output_bits",
         )
     return listing
 
@@ -277,7 +278,8 @@ def _refuse_unreadable(listing: Listing) -> None:
         if path.suffix.lower() in _UNREAD_SUFFIXES and len(name.rest) == len(name.numbers) == 1:
             require(
                 name.numbers[0] in levels or len(levels) > 1,
-                f"{path}: {path.suffix} files are not read; export linear values as TIFF, PNG, PGM, .npy or CSV",
+                f"{path}: {path.suffix} files are not read; "
+                "export linear values as TIFF, PNG, PGM, .npy or CSV",
             )
 
 

@@ -13,6 +13,7 @@ from .images import read_image
 
 #: Where cameras of 12, 14 and 16 bits clip, in a container of any size.
 _USUAL_CEILINGS = (4095, 16383, 65520, 65532, 65535)
+_SCALE_ENDS = (1, 255, 1023)
 _PILE_RATIO = 4
 
 
@@ -70,8 +71,8 @@ class Planes:
         examples = ", ".join(f"{COLOUR_NAMES[letter]}_{self.path.name}" for letter in video.colours)
         require(
             shared or count in (1, self.pixels.shape[2]),
-            f"{self.path}: has {self.pixels.shape[2]} channel(s), but the panel has {count} colours; give colour "
-            f"files, or one file a colour ({examples})",
+            f"{self.path}: has {self.pixels.shape[2]} channel(s), but the panel has {count} colours; give "
+            f"colour files, or one file a colour ({examples})",
         )
         return list(range(count))
 
@@ -85,12 +86,13 @@ class Planes:
         channels = self.channels(video, colour)
         if channels.shape[2] == 1:
             return channels[..., 0]
-        return sum(channels[..., at].astype(np.float32) for at in range(channels.shape[2])) / np.float32(
-            channels.shape[2]
-        )
+        total = channels[..., 0].astype(np.float32)
+        for other in range(1, channels.shape[2]):
+            total += channels[..., other]
+        return total / channels.shape[2]
 
     def clipped(self, video: Video, colour: int, lowest_ceiling: float) -> tuple[NDArray[np.bool_], float]:
-        """Where it clips, and its highest value. From `lowest_ceiling` up, a camera may clip below full scale."""
+        """Where it clips, and its highest value. It may clip anywhere from `lowest_ceiling` up."""
         channels = self.channels(video, colour)
         top = np.fmax.reduce(channels, axis=None)
         declared = top == self.full_scale and int(top) & (int(top) + 1) == 0
@@ -108,7 +110,11 @@ def piles_up(values: np.ndarray) -> bool:
     if count < 3 or top <= 0:
         return False
     below = values[values < top]
-    return not below.size or count > _PILE_RATIO * np.count_nonzero(below == below.max())
+    if not below.size:
+        return True
+    # A few equal readings far above the rest are stuck pixels, unless that is where a scale ends.
+    plausible = below.max() > 0.98 * top or count > 0.05 * values.size or float(top) in _SCALE_ENDS
+    return bool(plausible and count > _PILE_RATIO * np.count_nonzero(below == below.max()))
 
 
 def _is_opaque(pixels: np.ndarray, full_scale: int | None) -> bool:

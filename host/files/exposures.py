@@ -10,7 +10,8 @@ from .tables import read_table
 EXPOSURE_TABLE_STEMS = ("exposure", "exposures", "exposuretimes")
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
 _IN_NAME = re.compile(
-    r"(?:(?<![a-z])(?:exposure|exp|t)[ _=-]?)?(?<!\d)(?P<reciprocal>1over)?(?P<number>\d{1,9}(?:[.,p]\d{1,9})?) ?"
+    r"(?:(?<![a-z])(?:exposure|exp|t)[ _=-]?)?(?<!\d)(?P<reciprocal>1over)?"
+    r"(?P<number>\d{1,9}(?:[.,p]\d{1,9})?) ?"
     r"(?P<unit>sec|ms|us|µs|μs|s)(?![a-z])"
 )
 

@@ -63,8 +63,8 @@ def read_image(path: Path) -> Image:
 def encode_image(suffix: str, pixels: np.ndarray, bits: int) -> bytes:
     """A file's contents, from codes of `bits` bits shaped (H, W) or (H, W, C).
 
-    .npy and PGM/PPM (whose maximum says how many bits there are) hold the codes as they are. PNG and TIFF hold
-    them scaled to the full scale of 8 or 16 bits, from which `to_codes` gives them back exactly.
+    .npy and PGM/PPM (whose maximum says how many bits there are) hold the codes as they are. PNG and TIFF
+    hold them scaled to the full scale of 8 or 16 bits, from which `to_codes` gives them back exactly.
     """
     suffix = suffix.lower()
     buffer = io.BytesIO()
@@ -162,7 +162,7 @@ def _read_png(path: Path) -> Image:
 
 
 def _png_pixel_chunks(data: bytes) -> bytes:
-    """The file, checked to its end, without the chunks on gamma and transparency that would alter its values."""
+    """The file, checked to its end, without the gamma and transparency that would alter its values."""
     view = memoryview(data)
     kept, at = [view[:8]], 8
     while True:

@@ -26,7 +26,7 @@ _THRESHOLD = 0.25
 _TOLERANCE = 0.22
 _MIN_SCALE = 1.8
 _MOST_REFINED = 6000
-#: Panel pixels: how far the dots may typically lie from the fitted map, and the panel's edge outside the frame.
+#: Panel pixels: how far dots may typically lie off the fitted map, and the panel's edge out of view.
 _MAX_RESIDUAL = 0.15
 _MAX_OVERHANG = 0.25
 
@@ -40,8 +40,8 @@ def locate(
     numbered = _number_dots(found, max(len(grid.columns), len(grid.rows))) if len(found) >= 6 else None
     if numbered is None:
         raise InputError(
-            f"{dots_path}: shows no grid of dots; photograph the pattern of that name in focus, with the whole "
-            "panel in view and none of it cut off"
+            f"{dots_path}: shows no grid of dots; photograph the pattern of that name in focus, with the "
+            "whole panel in view and none of it cut off"
         )
     index, places = _whole_grid(grid, *numbered, dots.shape, dots_path)
     column, row = _orient(grid, index, places, mark, mark_path).T
@@ -57,8 +57,8 @@ def locate(
     residual = np.quantile(np.hypot(*(warp(pixels) - places).T), 0.75) / scale
     require(
         residual <= _MAX_RESIDUAL,
-        f"{dots_path}: its dots lie {residual:.2f} pixels off any smooth grid; show the pattern unscaled, and "
-        "photograph it in focus with enough light",
+        f"{dots_path}: its dots lie {residual:.2f} pixels off any smooth grid; show the pattern unscaled, "
+        "and photograph it in focus with enough light",
     )
     _check_in_view(video, warp, dots.shape, dots_path)
     return warp
@@ -81,7 +81,7 @@ def _find_dots(image: NDArray[np.float32], expected: int) -> Points:
     return _merged(moments[solid], flux[solid], expected)
 
 
-def _merged(moments: Points, flux: NDArray[np.float64], expected: int) -> Points:
+def _merged(moments: np.ndarray, flux: np.ndarray, expected: int) -> Points:
     """Seen from close by, one pixel may be several patches of light."""
     places = moments / flux[:, None]
     if len(places) < 1.2 * expected:
@@ -171,8 +171,8 @@ def _whole_grid(
 
 def _cut_off(path: Path, evidence: str) -> InputError:
     return InputError(
-        f"{path}: the panel is cut off by the edge of the photograph ({evidence}); move the camera back until all "
-        "of it is in view, and take the photographs again"
+        f"{path}: the panel is cut off by the edge of the photograph ({evidence}); move the camera back "
+        "until all of it is in view, and take the photographs again"
     )
 
 
@@ -193,8 +193,8 @@ def _orient(
         likeness = np.nan_to_num([np.corrcoef(light, marked[way[:, 1], way[:, 0]])[0, 1] for way in ways])
     require(
         likeness.max() > 0.7,
-        f"{path}: does not show the orientation mark, a lit block in one corner; photograph the pattern of that "
-        "name without moving the camera",
+        f"{path}: does not show the orientation mark, a lit block in one corner; photograph the pattern of "
+        "that name without moving the camera",
     )
     return ways[int(likeness.argmax())]
 

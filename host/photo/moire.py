@@ -1,8 +1,8 @@
 """Finding moiré in a focused photograph's readings, so that it is not taken for the panel's own pattern.
 
-Two things betray it, and the panel's pattern has nothing to do with either: it follows where each emitter's edges
-fall on the camera's grid, and it differs between a whole pixel's reading and its centre's. Whatever part of the
-readings these explain far better than chance could is moiré.
+Two things betray it, and the panel's pattern has nothing to do with either: it follows where each emitter's
+edges fall on the camera's grid, and it differs between a whole pixel's reading and its centre's. Whatever
+part of the readings these explain far better than chance could is moiré.
 """
 
 from itertools import pairwise
@@ -57,7 +57,7 @@ def find_moire(warp: Warp, light: Plane, spot_ratio: Plane) -> Plane:
 
 
 class _Tile:
-    """Least squares on the cosine transform, weighted so that streaks and blotches count for as little as they should."""
+    """Least squares on the cosine transform, weighted so that streaks and blotches do not pass for moiré."""
 
     def __init__(self, warp: Warp, place: tuple[slice, slice], pattern: Plane, spots: Plane) -> None:
         y, x = (np.arange(part.start, part.stop) for part in place)
@@ -69,7 +69,7 @@ class _Tile:
         self._target = (terms * self._weights).ravel()
 
     def fit(self, beats: list[_Beat]) -> tuple[list[_Beat], NDArray[np.float64]]:
-        """Adds the best of the explanations until none is better than chance. Returns those used, and their sum."""
+        """Add the best explanation until none beats chance. Returns the beats used, and the moiré."""
         shapes: dict[_Beat | None, NDArray[np.float32]] = {beat: self._waves(*beat) for beat in beats}
         if self._spots.std() > _SPOT_ERROR:
             shapes[None] = self._spots[None]

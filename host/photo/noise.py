@@ -11,7 +11,7 @@ from .crosstalk import Plane, filled
 from .rig import Rig
 
 #: The variance, in counts², that rounding leaves in a reading when no noise evens it out.
-_ROUNDING_VARIANCE = 1 / 24
+_ROUNDING_VARIANCE = 1 / 100
 #: A level is left out if one reading's noise is more than this share of its light.
 _NOISIEST = 0.08
 _LEVELS_KEPT = 3
@@ -116,7 +116,9 @@ def _filter(plane: Plane, guide: Plane | None, noise: Plane) -> float:
     unknown = np.isnan(plane)
     light = np.float32(typical(plane)[0])
     expected = (
-        light if guide is None else np.nan_to_num(guide * (light / np.float32(typical(guide)[0])), nan=light)
+        light
+        if guide is None
+        else np.nan_to_num(guide * (light / np.float32(typical(guide)[0])), nan=float(light))
     )
     own = plane - expected
     # Dead and stuck pixels would ring.

@@ -58,7 +58,7 @@ class DotGrid:
         return len(self.columns) * len(self.rows)
 
     def marked(self) -> NDArray[np.bool_]:
-        """The dots under the orientation mark: a block at the top left, unlike any turn or mirror of itself."""
+        """The dots under the orientation mark: a top-left block, unlike any turn or mirror of itself."""
         marked = np.zeros((len(self.rows), len(self.columns)), bool)
         marked[: max(1, len(self.rows) // 3), : max(2, 2 * len(self.columns) // 3)] = True
         return marked
@@ -126,8 +126,8 @@ def write_patterns(
     )
     if "locate_orientation" not in frames:
         files["README.txt"] = (
-            f"A panel under {MIN_SIDE} pixels a side cannot be located in photographs. Show each pattern, measure "
-            "every pixel, and save the readings as a panel-sized map under the pattern's own name.\n"
+            f"A panel under {MIN_SIDE} pixels a side cannot be located in photographs. Show each pattern, "
+            "measure every pixel, and save the readings as a panel-sized map under the pattern's own name.\n"
         )
     return write_folder(Path(folder), files)
 

@@ -45,7 +45,7 @@ class View:
     #: Whether the files hold whole numbers with too little noise to even out their rounding.
     coarse: bool
     #: The lines just outside the panel: left and right, then above and below; and their dark readings.
-    margins: tuple[tuple[Sampler, Plane], ...]
+    margins: tuple[tuple[Sampler, Plane | np.float32], ...]
 
 
 class Rig:
@@ -59,7 +59,8 @@ class Rig:
         )
         require(
             listing.of("orientation"),
-            f"{folder}: has no photograph of locate_orientation; add it, from the patterns of `unmura patterns`",
+            f"{folder}: has no photograph of locate_orientation; "
+            "add it, from the patterns of `unmura patterns`",
         )
         mark = self._open(listing.of("orientation")[0])
         self.views: list[View] = []
@@ -122,8 +123,8 @@ class Rig:
         path, (width, height) = self._first
         if planes.size != (width, height):
             raise InputError(
-                f"{shot.path}: is {planes.size[0]}×{planes.size[1]}, but {path.name} is {width}×{height}; save "
-                "every photograph at one size, with none of it cut off"
+                f"{shot.path}: is {planes.size[0]}×{planes.size[1]}, but {path.name} is {width}×{height}; "
+                "save every photograph at one size, with none of it cut off"
             )
         return planes
 
@@ -162,7 +163,8 @@ class Rig:
             Sampler(warp, columns, np.array([-1, video.height]), shape),
         ]
         quiet = (
-            np.median(np.abs(np.diff(sample(image if black is None else black).astype(np.float32)))) < _DITHER
+            np.nanmean(np.abs(np.diff(sample(image if black is None else black).astype(np.float32))))
+            < _DITHER
         )
         return View(
             warp,
@@ -214,6 +216,6 @@ def _check_not_moved(view: View, image: np.ndarray, readings: Plane, path: Path)
             require(
                 abs(before - after)
                 <= _MAX_SHIFT * light + 6 * spilt.std(axis).max() / spilt.shape[axis] ** 0.5,
-                f"{path}: the panel is not where locate_dots shows it, so the camera or the panel has moved; fix "
-                "both in place, and take the photographs again",
+                f"{path}: the panel is not where locate_dots shows it, so the camera or the panel has "
+                "moved; fix both in place, and take the photographs again",
             )

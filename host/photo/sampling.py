@@ -1,8 +1,8 @@
 """Averaging a photograph over each panel pixel.
 
-The window is the pixel's own square with soft edges. Neighbouring windows add up to exactly one, so the reading
-does not depend on how the light lies within a pixel; and the soft edges keep the camera's grid from beating
-with the panel's.
+The window is the pixel's own square with soft edges. Neighbouring windows add up to exactly one, so the
+reading does not depend on how the light lies within a pixel; and the soft edges keep the camera's grid from
+beating with the panel's.
 """
 
 import numpy as np
@@ -78,7 +78,7 @@ class Sampler:
         return [slice(start, start + self._chunk) for start in range(0, len(self._corners), self._chunk)]
 
 
-def _profile(offsets: NDArray[np.float32], width: float, edge: float) -> NDArray[np.float32]:
+def _profile(offsets: NDArray[np.float32], width: float, edge: float) -> np.ndarray:
     """1 within the window, 0 outside, and a smooth step between that is `edge` pixels wide."""
     rise = np.clip(((width + edge) / 2 - np.abs(offsets)) / edge, 0, 1)
     return rise * rise * (3 - 2 * rise)

@@ -154,6 +154,14 @@ def test_a_stuck_pixel_in_the_dark_frame_stays_bright(tmp_path):
     assert load_captures(MONO, save(tmp_path, files)).light[256][5, 6, 0] == 25000
 
 
+@pytest.mark.parametrize("reading", [50000, 65535])
+def test_stuck_pixels_stay_bright_whether_or_not_they_clip(tmp_path, reading):
+    files = {"256.png": LOW.copy(), "1000.png": HIGH.copy()}
+    for values in files.values():
+        values[5, :4] = reading
+    assert (load_captures(MONO, save(tmp_path, files)).light[256][5, :4] >= 50000).all()
+
+
 def test_exposure_times_from_names_a_table_or_tags(tmp_path):
     named = {"256_0.1s.npy": LOW * 10 + 30, "512_40ms.npy": MIDDLE * 4 + 18, "1000_exp10000us.npy": HIGH + 12}
     save(tmp_path / "named", named | {"dark_10ms.npy": LOW * 0 + 12, "dark_100ms.npy": LOW * 0 + 30})
@@ -184,7 +192,7 @@ def test_repeats_are_averaged_and_their_noise_measured(tmp_path, rng):
 def test_a_few_clipped_or_missing_readings_are_counted_not_refused(tmp_path):
     low, high = LOW.copy(), HIGH.copy()
     low[0, :3] = np.nan, np.inf, -np.inf
-    high[1, :20] = 40000
+    high[1, :20] = 65535
     captures = load_captures(MONO, save(tmp_path, {"256.npy": low, "1000.npy": high}))
     assert captures.unusable["saturated"] >= 20 and sum(captures.unusable.values()) == 23
     assert np.isnan(captures.light[1000]).sum() == 20

@@ -1,4 +1,4 @@
-"""A second simulated camera, made differently from the product's: hard-edged point samples, blurred afterwards."""
+"""A second simulated camera, unlike the product's: hard-edged point samples, blurred afterwards."""
 
 from dataclasses import dataclass
 
