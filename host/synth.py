@@ -87,6 +87,11 @@ def run_yowasp(tool: str, arguments: Sequence[str], folder: Path) -> str:
         raise ToolError(f"{tool} failed:{str(error).partition(':')[2]}") from None
 
 
+def check_device(device: str | None) -> None:
+    if device is not None and device not in DEVICES:
+        raise InputError(f"there is no device {device!r}; choose from {', '.join(DEVICES)}")
+
+
 def synthesize(
     design: Design, device: str | None = None, seeds: Sequence[int] = (1,), folder: Path | None = None
 ) -> Synthesis:
@@ -95,8 +100,7 @@ def synthesize(
     The core has more ports than a package has pins, so each port gets a flip-flop in place of one. Paths
     through the ports are timed; those flip-flops are not counted.
     """
-    if device is not None and device not in DEVICES:
-        raise InputError(f"there is no device {device!r}; choose from {', '.join(DEVICES)}")
+    check_device(device)
     family = DEVICES[device][0] if device else "ecp5"
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="unmura-")))

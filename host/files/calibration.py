@@ -57,6 +57,11 @@ def read_calibration(path: Path | str) -> CalibrationFile:
         raise InputError(f"{damaged} ({error})") from None
 
 
+def stored_version(path: Path | str) -> int:
+    """The format version of a file that `read_calibration` accepts."""
+    return _HEADER.unpack(read_bytes(Path(path), _HEADER.size))[1]
+
+
 def load_calibration(path: Path | str, config: Config) -> Calibration:
     """The sections for the blocks that `config` builds. They must have been made for it."""
     stored = read_calibration(path)
