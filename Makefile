@@ -1,0 +1,89 @@
+# Every target sets up what it needs in .venv. `make help` lists them.
+PYTHON ?= python3
+CONFIG ?= examples/tiny.toml
+SEED ?= 1
+JOBS ?= auto
+SEEDS ?= 3
+
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n $(JOBS) --dist worksteal
+UNMURA_CACHE ?= $(CURDIR)/build/cache
+# The tests run side by side already; threads inside numpy would only fight over the cores.
+OPENBLAS_NUM_THREADS ?= 1
+export UNMURA_CACHE OPENBLAS_NUM_THREADS SEED SIM WAVES
+
+.PHONY: help demo test sim verilog compare lint format synth formal mutate coverage soak bench clean
+help: ## this list
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 10
+
+demo: .venv/.base ## even out a simulated panel through the RTL; writes build/demo/report.html
+	$(BIN)/unmura demo $(SCENARIO) --seed $(SEED) -o build/demo
+
+test: .venv/.test ## every test
+	$(PYTEST)
+
+sim: .venv/.test ## the cocotb benches, as a table: SIM=verilator|icarus BENCH=name SEED=n WAVES=1
+	$(PYTEST) -q --benches $(if $(BENCH),-k "$(BENCH)")
+
+verilog: .venv/.base ## Verilog and integration files for CONFIG in build/verilog; CAL= builds tables in
+	$(BIN)/unmura generate "$(CONFIG)" $(if $(CAL),--cal "$(CAL)") -o build/verilog
+
+compare: $(if $(IN),.venv/.base,.venv/.test) ## RTL against golden: CONFIG= CAL= IN=, or random tables and frames without IN
+ifdef IN
+	$(BIN)/unmura compare "$(CONFIG)" $(if $(CAL),--cal "$(CAL)") "$(IN)"
+else
+	$(BIN)/python -m tb.compare "$(CONFIG)" $(if $(CAL),--cal "$(CAL)") --seed $(SEED)
+endif
+
+lint: .venv/.test ## ruff on everything, mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/mypy/unmura
+	@for part in spec golden hdl sim host; do ln -sfn ../../../$$part build/mypy/unmura/$$part; done
+	$(BIN)/mypy -p unmura
+
+format: .venv/.test ## let ruff mend what it can
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+synth: .venv/.test ## place and route the three examples, or CONFIG= [DEVICE=], with SEEDS= seeds
+ifeq ($(origin CONFIG),file)
+	$(BIN)/unmura synth examples/tiny.toml --device ice40-up5k --seeds $(SEEDS) --keep build/synth/tiny
+	$(BIN)/unmura synth examples/1080p.toml --device ecp5-45f --seeds $(SEEDS) --keep build/synth/1080p
+	$(BIN)/unmura synth examples/2160p.toml --device ecp5-85f --seeds $(SEEDS) --keep build/synth/2160p
+	$(BIN)/unmura synth examples/1080p.toml --device xc7
+	$(BIN)/unmura synth examples/2160p.toml --device xc7
+else
+	$(BIN)/unmura synth "$(CONFIG)" $(if $(DEVICE),--device $(DEVICE)) --seeds $(SEEDS) --keep build/synth/own
+endif
+
+formal: .venv/.test ## prove the control logic
+	$(BIN)/python -m tb.formal $(ARGS)
+
+mutate: .venv/.test ## score the benches against mutated netlists
+	$(BIN)/python -m tb.mutation $(ARGS)
+
+coverage: .venv/.test ## line, toggle and functional coverage in one report
+	$(BIN)/python -m tb.coverage $(ARGS)
+
+soak: .venv/.test ## a long random run with every block on
+	$(BIN)/python -m tb.soak $(ARGS)
+
+bench: .venv/.test ## speed and memory, or one benchmark with BENCH=name
+	$(BIN)/python -m tb.benchmarks $(BENCH)
+
+clean: ## remove everything built, but not .venv
+	rm -rf build
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	  { echo "unmura needs Python 3.11 or later: try make PYTHON=python3.11"; exit 2; }
+	@$(PYTHON) -m venv .venv || { rm -rf .venv; exit 2; }
+
+.venv/.base: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+.venv/.test: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[test,synth,formal]'
+	@touch .venv/.base $@
