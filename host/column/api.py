@@ -1,0 +1,54 @@
+"""From sweeps, or from a core's own table, to a calibration file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from numpy import asarray, uint32
+from numpy.typing import ArrayLike
+
+from ...spec.column.calibration import ColumnCalibration
+from ...spec.column.layout import ColumnLayout
+from ...spec.column.registers import bank
+from ...spec.config import Config
+from ...spec.errors import InputError, require
+from ..files.calibration import check_updatable, update_calibration
+from ..progress import stage
+from .fit import ColumnFit, fit_sweeps
+from .sweeps import load_sweeps
+
+_NO_BLOCK = "the configuration has no [column] table; add one, even empty"
+
+
+def fit_column(
+    config: Config, sweeps: Path | str, output: Path | str, volts: tuple[float, float] | None = None
+) -> ColumnFit:
+    """Fits a file of bench sweeps, and replaces the column section of `output`."""
+    require(config.column is not None, _NO_BLOCK)
+    check_updatable(output, config)
+    with stage("Reading the sweeps"):
+        measured = load_sweeps(config, sweeps)
+    with stage("Fitting the columns"):
+        try:
+            fit = fit_sweeps(config, measured, volts)
+        except InputError as error:
+            raise InputError(f"{sweeps}: {error}") from None
+    update_calibration(output, config, column=fit.calibration)
+    return fit
+
+
+def save_table(
+    config: Config, read_table: Callable[[str], ArrayLike], output: Path | str
+) -> ColumnCalibration:
+    """Replaces the column section of `output` with what a core holds. `read_table(name)` gives a table's words."""
+    require(config.column is not None, _NO_BLOCK)
+    check_updatable(output, config)
+    tables = {}
+    for table in bank(config).tables:
+        words, count = asarray(read_table(table.name), uint32), table.depth * table.words_per_entry
+        require(words.size == count, f"{table.name} gave {words.size:,} words, not {count:,}; read all of it")
+        tables[table.name] = words.reshape(table.depth, -1)
+    calibration = ColumnCalibration.from_tables(ColumnLayout.of(config), tables)
+    require(calibration.states.any(), "the core's table is empty; calibrate before saving it")
+    calibration.notes["source"] = "read out of the core"
+    update_calibration(output, config, column=calibration)
+    return calibration
