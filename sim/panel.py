@@ -79,7 +79,7 @@ class Panel:
         relative = np.maximum(np.asarray(drive, np.float32) - self.threshold, 0) / self.video.output_max
         if self.curvature.any():
             relative += self.curvature * relative * np.maximum(1 - relative, 0)
-        light = self.k * relative**self.gamma
+        light = (self.k * relative**self.gamma).astype(np.float32, copy=False)
         np.copyto(light, 0, where=self.dead)
         np.copyto(light, self.k, where=self.stuck)
         return light

@@ -102,9 +102,9 @@ def _own_parts(
         moment += near @ rest.ravel() / variance
     blend = np.linalg.lstsq(normal, moment, rcond=1e-6)[0]
     for level, rest in enumerate(rests):
-        for share, near in zip(blend, _neighbour_sums(rest), strict=True):
-            near *= np.float32(share)
-            own[level] -= near
+        for share, sums in zip(blend, _neighbour_sums(rest), strict=True):
+            sums *= np.float32(share)
+            own[level] -= sums
 
     impulse = np.zeros((min(height, _NEIGHBOURHOOD), min(width, _NEIGHBOURHOOD)), np.float32)
     impulse[len(impulse) // 2, impulse.shape[1] // 2] = 1

@@ -66,8 +66,8 @@ def choose_scale(
     low, high = np.unravel_index(costs.argmin(), costs.shape)
     step = min(ceil(steps[low, high] - 1e-6), STEP.highest)
     # Whole steps from the low end, so that a panel of one value has that value exactly.
-    spare = highest - lowest - (highs[high] - lows[low]) / step
-    mean = round(centre + lows[low]) - step * (lowest + int(max(spare, 0) / 2))
+    spare = highest - lowest - float(highs[high] - lows[low]) / step
+    mean = round(float(centre + lows[low])) - step * (lowest + int(max(spare, 0) / 2))
     if not number.lowest <= mean <= number.highest:
         mean = round(centre)
     return Scale(mean, step, lowest, highest, number)

@@ -16,6 +16,8 @@ DEAD = 0.05
 OFF = 0.02
 #: A level with less than this share of the brightest one's light is black, whatever its readings' spread.
 _BLACK = 5e-5
+#: A level in whole numbers that are smaller than this shows little but their rounding.
+_FEWEST_COUNTS = 4
 #: A level must be this much brighter than the one before, and may be this much dimmer before it is an error.
 _RISE, _FALL = 1.001, 0.95
 
@@ -59,7 +61,7 @@ def survey(
         require(first < len(drives), f"{name(drives[-1])}: the ramp is dark at this drive; check its drives")
     dark_drive = float(drives[first - 1]) if first else None
     if unlit := [name(drive) for drive in drives[:first] if drive]:
-        remarks.append(f"{', '.join(unlit)}: at or near the panel's threshold, so not fitted")
+        remarks.append(f"{', '.join(unlit)}: too dark, or too near the threshold, to be fitted")
 
     kept = [first]
     for level in range(first + 1, len(drives)):
@@ -142,7 +144,8 @@ def _first_lit(readings: NDArray[np.float64], medians: NDArray[np.float64]) -> i
 
     faintest, faint = np.quantile(readings, (0.05, 0.25), axis=1)
     visible = medians > _BLACK * medians.max()
-    strict = after_last_unlit(visible & (faintest > DEAD * medians))
+    coarse = (readings == np.rint(readings)).all(axis=1) & (medians < _FEWEST_COUNTS)
+    strict = after_last_unlit(visible & ~coarse & (faintest > DEAD * medians))
     loose = after_last_unlit(visible & (faint > DEAD * medians))
     return max(loose, min(strict, len(medians) - 3))
 
@@ -151,8 +154,9 @@ def _typical(readings: NDArray[np.float64], about: NDArray[np.float64], gamma: f
     """By the mean of the ordinary subpixels' roots, which is a straight line where each of them is."""
     roots = np.maximum(readings / about[:, None], 0) ** (1 / gamma)
     centre, deviation = centre_and_deviation(roots)
-    # A small panel's percentiles include its wild subpixels; its median deviation does not.
-    deviation = np.minimum(deviation, 3 * np.median(np.abs(roots - centre), axis=1, keepdims=True))
+    if roots.shape[1] < 100:
+        # A small panel's percentiles include its wild subpixels; its median deviation does not.
+        deviation = np.minimum(deviation, 3 * np.median(np.abs(roots - centre), axis=1, keepdims=True))
     ordinary = ((np.abs(roots - centre) <= 4 * deviation + 1e-3) & (roots > OFF ** (1 / gamma))).all(axis=0)
     if not ordinary.any():
         return about

@@ -104,7 +104,7 @@ def trim_to_map(
     coded = []
     for colour in track(range(len(video.colours)), "Trimming"):
         gain, offset = (each[:, :, colour].reshape(-1, layout.segments).T for each in (gains, offsets))
-        lines = Lines(gain.astype(np.float32) / GAIN.one, offset.astype(np.float32))
+        lines = Lines((gain / GAIN.one).astype(np.float32), offset.astype(np.float32))
         exponent, white = curves.exponent[colour], max(float(curves.input[colour, -1]), 1)
         share = _cell_means(_coarse_structure(light[..., colour], smoothing, name), layout.block)
         lines.stretch(slice(None), share.ravel() ** (-1 / exponent))
@@ -158,5 +158,6 @@ def _cell_means(values: NDArray[np.float32], block: tuple[int, int]) -> NDArray[
         if side > 1:
             starts = np.arange(0, values.shape[axis], side)
             counts = np.diff(starts, append=values.shape[axis]).astype(np.float32)
-            values = np.add.reduceat(values, starts, axis=axis) / np.expand_dims(counts, 1 - axis)
+            values = np.add.reduceat(values, starts, axis=axis)
+            values /= np.expand_dims(counts, 1 - axis)
     return values

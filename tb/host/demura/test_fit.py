@@ -91,7 +91,17 @@ def test_any_choice_of_levels(seed, levels):
 def test_levels_below_the_threshold_are_named(seed):
     config = configure()
     remarks = correct(config, flawless(config, seed), (16, *LEVELS)).fit.remarks
-    assert remarks == ["level 16: at or near the panel's threshold, so not fitted"]
+    assert remarks == ["level 16: too dark, or too near the threshold, to be fitted"]
+
+
+def test_a_level_of_one_or_two_counts_is_left_out(seed):
+    config = configure()
+    panel = flawless(config, seed, peak=180)
+    corrected = correct(
+        config, panel, captures=Captures({level: np.rint(panel.read(level)) for level in LEVELS})
+    )
+    assert corrected.fit.remarks[0].startswith("level 128: too dark")
+    assert corrected.spread((128, 192, 255)) < 1.4 and corrected.curve_error() < 1.5
 
 
 @pytest.mark.parametrize("size", [(1, 1), (2, 1), (3, 3), (500, 1), (1, 500)], ids=str)

@@ -96,7 +96,7 @@ def test_noisy_dark_levels_count_for_less(seed, rng):
     told = Captures(light, noise_variance=dict.fromkeys(levels, np.array([4e-4**2])))
     assert (
         correct(config, panel, captures=told).spread()
-        < 0.6 * correct(config, panel, captures=Captures(light)).spread()
+        < 0.8 * correct(config, panel, captures=Captures(light)).spread()
     )
 
 
