@@ -1,0 +1,1 @@
+"""Everything that takes a core into an FPGA project and its firmware."""

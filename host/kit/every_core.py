@@ -1,0 +1,68 @@
+"""Configurations that between them have every register, field and table, for views that serve any core."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from ...spec.column.layout import ColumnLayout
+from ...spec.config import Config
+from ...spec.register_map import RegisterMap, register_map
+from ..files.config import parse_config
+
+#: Why a part of the map may be missing from a core that has its block.
+CONDITIONS: dict[str, Callable[[Any], object]] = {
+    "`[demura]` or `[ageing]`": lambda config: "curves" in config.blocks,
+    "`[demura]`": lambda config: config.demura,
+    "`[column]`": lambda config: config.column,
+    "`[ageing]`": lambda config: config.ageing,
+    "an external demura table": lambda config: config.external_demura,
+    "the demura table on chip": lambda config: config.demura and not config.external_demura,
+    "an exception table": lambda config: config.demura and config.demura.exceptions,
+    "two or more segments": lambda config: config.demura and config.demura.segments > 1,
+    "a full table": lambda config: config.column and config.column.knots == "full",
+    "a table of knots": lambda config: config.column and config.column.knots != "full",
+    "the nearest-code inverse": lambda config: config.column and ColumnLayout.of(config).has_nearest,
+    '`load = "row"`': lambda config: config.column and config.column.load == "row",
+    '`staircase = "fixture"`': lambda config: config.column and config.column.staircase == "fixture",
+    "external counters": lambda config: config.ageing and config.ageing.memory == "external",
+    "counters on chip": lambda config: config.ageing and config.ageing.memory == "internal",
+}
+
+
+def _video(width: int, height: int, channels: str, bits: int, lanes: int) -> dict[str, Any]:
+    sizes = {"width": width, "height": height, "input_bits": bits, "output_bits": bits + 2}
+    return sizes | {"channels": channels, "pixels_per_clock": lanes}
+
+
+# Each condition holds in a different subset of these, and each value that a key can change differs somewhere.
+_TABLES: tuple[dict[str, Any], ...] = (
+    {
+        "video": _video(96, 8192, "rgbw", 12, 4),
+        "demura": {"segments": 8, "memory": "external", "flag_bits": 2},
+        "column": {"knots": 17, "groups": 2, "staircase": "fixture", "comparator": "bit", "load_row": 1},
+        "ageing": {"memory": "external", "tap": "input", "patches": 4, "patch_subpixels": 4, "adc_bits": 12},
+    },
+    {
+        "video": _video(40, 24, "rgbw", 6, 1),
+        "demura": {"memory": "internal", "group": [2, 2]},
+        "column": {"knots": "full", "load": "dedicated", "readout": "parallel", "average": "off", "pairs": 2},
+        "ageing": {"memory": "internal", "block": [4, 3]},
+    },
+    {
+        "video": _video(50, 30, "mono", 8, 2),
+        "demura": {"memory": "external", "exceptions": False},
+        "column": {"inverse": "nearest", "settling_clocks": 9, "conversion_clocks": 9, "serial_clocks": 9},
+    },
+    {"video": _video(33, 9, "rgb", 8, 4), "ageing": {"memory": "external", "block": [3, 3]}},
+    {"video": _video(16, 8, "rgb", 8, 1), "demura": {"memory": "internal", "offset_bits": 5, "gain_bits": 7}},
+    {
+        "video": _video(16, 8, "mono", 8, 1),
+        "column": {"knots": "full", "inverse": "subtract", "order": "by_polarity", "probes": False},
+    },
+)
+
+
+@cache
+def every_core() -> tuple[tuple[Config, RegisterMap], ...]:
+    configs = [parse_config(tables) for tables in _TABLES]
+    return tuple((config, register_map(config)) for config in configs)
