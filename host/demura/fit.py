@@ -169,9 +169,7 @@ def _choose_target(
         black = dark + min(glow, _MOST_LIFT) * (peak - dark)
         if glow:
             lifted = min(glow, _MOST_LIFT)
-            remarks.append(
-                f"black is lifted to {lifted:.1%} of white; turn keep_black off for input 0 to follow"
-            )
+            remarks.append(f"black is lifted to {lifted:.1%} of white; run and export with --lift-black")
     return Target(options.gamma, black, peak)
 
 
