@@ -9,23 +9,32 @@ from ...spec.config import Config
 from ...spec.register_map import RegisterMap, register_map
 from ..files.config import parse_config
 
-#: Why a part of the map may be missing from a core that has its block.
-CONDITIONS: dict[str, Callable[[Any], object]] = {
-    "`[demura]` or `[ageing]`": lambda config: "curves" in config.blocks,
-    "`[demura]`": lambda config: config.demura,
-    "`[column]`": lambda config: config.column,
-    "`[ageing]`": lambda config: config.ageing,
-    "an external demura table": lambda config: config.external_demura,
-    "the demura table on chip": lambda config: config.demura and not config.external_demura,
-    "an exception table": lambda config: config.demura and config.demura.exceptions,
-    "two or more segments": lambda config: config.demura and config.demura.segments > 1,
-    "a full table": lambda config: config.column and config.column.knots == "full",
-    "a table of knots": lambda config: config.column and config.column.knots != "full",
-    "the nearest-code inverse": lambda config: config.column and ColumnLayout.of(config).has_nearest,
-    '`load = "row"`': lambda config: config.column and config.column.load == "row",
-    '`staircase = "fixture"`': lambda config: config.column and config.column.staircase == "fixture",
-    "external counters": lambda config: config.ageing and config.ageing.memory == "external",
-    "counters on chip": lambda config: config.ageing and config.ageing.memory == "internal",
+#: For each bank: why a part of it may be missing from a core that has the bank.
+CONDITIONS: dict[str, dict[str, Callable[[Any], object]]] = {
+    "core": {
+        "`[demura]` or `[ageing]`": lambda config: "curves" in config.blocks,
+        "`[demura]`": lambda config: config.demura,
+        "`[column]`": lambda config: config.column,
+        "`[ageing]`": lambda config: config.ageing,
+        "an external demura table": lambda config: config.external_demura,
+    },
+    "demura": {
+        "an external table": lambda config: config.external_demura,
+        "the table on chip": lambda config: not config.external_demura,
+        "an exception table": lambda config: config.demura.exceptions,
+        "two or more segments": lambda config: config.demura.segments > 1,
+    },
+    "column": {
+        "a full table": lambda config: config.column.knots == "full",
+        "a table of knots": lambda config: config.column.knots != "full",
+        "the nearest-code inverse": lambda config: ColumnLayout.of(config).has_nearest,
+        '`load = "row"`': lambda config: config.column.load == "row",
+        '`staircase = "fixture"`': lambda config: config.column.staircase == "fixture",
+    },
+    "ageing": {
+        "external counters": lambda config: config.ageing.memory == "external",
+        "counters on chip": lambda config: config.ageing.memory == "internal",
+    },
 }
 
 
@@ -54,6 +63,7 @@ _TABLES: tuple[dict[str, Any], ...] = (
         "column": {"inverse": "nearest", "settling_clocks": 9, "conversion_clocks": 9, "serial_clocks": 9},
     },
     {"video": _video(33, 9, "rgb", 8, 4), "ageing": {"memory": "external", "block": [3, 3]}},
+    {"video": _video(20, 9, "rgb", 8, 1), "column": {"knots": 5, "load": "dedicated"}, "ageing": {}},
     {"video": _video(16, 8, "rgb", 8, 1), "demura": {"memory": "internal", "offset_bits": 5, "gain_bits": 7}},
     {
         "video": _video(16, 8, "mono", 8, 1),

@@ -6,7 +6,7 @@
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from typing import TypeVar
 
 from ...spec.config import Config
@@ -18,7 +18,7 @@ from .wording import ACCESS_MEANINGS
 
 _Item = TypeVar("_Item", Register, Table)
 _SUFFIX = re.compile(r"_([yrgbw])(\d?)$")
-_VARIES = "*"
+_VARIES = r"\*"
 
 
 def core_reference(name: str, registers: RegisterMap) -> str:
@@ -35,37 +35,27 @@ def core_reference(name: str, registers: RegisterMap) -> str:
 
 def manual_reference() -> str:
     """Registers that differ only in colour and segment stand once, with a formula for the address."""
-    sections = []
-    for name in dict.fromkeys(bank.name for _, registers in every_core() for bank in registers.banks):
-        banks = [(config, bank) for config, each in every_core() for bank in each.banks if bank.name == name]
-        owners = [config for config, _ in banks]
-        registers = []
-        for family, found in _families((config, each) for config, bank in banks for each in bank.registers):
-            field_notes = {
-                field.name: _only_with(
-                    [config for config, each in found if field.name in (f.name for f in each.fields)],
-                    [config for config, _ in found],
-                )
-                for _, register in found
-                for field in register.fields
-            }
-            versions = [each for _, each in found]
-            address = _formula({each.name: each.address for each in versions}, 5)
-            note = _only_with([config for config, _ in found], owners)
-            registers.append(_register(family, address, versions, note, field_notes))
-        tables = [
-            _table(
-                family,
-                _formula({each.name: each.number for _, each in found}, 4),
-                [each for _, each in found],
-                _only_with([config for config, _ in found], owners),
-            )
-            for family, found in _families((config, each) for config, bank in banks for each in bank.tables)
-        ]
-        sections.append(
-            _section(name, registers, tables, _only_with(owners, [each for each, _ in every_core()]))
-        )
+    sections = [_general_section(name) for name in ("core", "curves", "column", "ageing", "demura")]
     return render("reference.md", name=None, sections=sections, access=ACCESS_MEANINGS)
+
+
+def _general_section(name: str) -> dict:
+    banks = {config: bank for config, each in every_core() for bank in each.banks if bank.name == name}
+    registers, tables = [], []
+    for family, found in _families((config, each) for config in banks for each in banks[config].registers):
+        owners, versions = [config for config, _ in found], [each for _, each in found]
+        field_owners = defaultdict(list)
+        for config, register in found:
+            for field in register.fields:
+                field_owners[field.name].append(config)
+        notes = {field: _only_with(name, having, owners) for field, having in field_owners.items()}
+        address = _formula({each.name: each.address for each in versions}, 5)
+        registers.append(_register(family, address, versions, _only_with(name, owners, banks), notes))
+    for family, same in _families((config, each) for config in banks for each in banks[config].tables):
+        number = _formula({each.name: each.number for _, each in same}, 4)
+        note = _only_with(name, [config for config, _ in same], banks)
+        tables.append(_table(family, number, [each for _, each in same], note))
+    return _section(name, registers, tables, _only_with("core", banks, dict(every_core())))
 
 
 def _ordered(bank: Bank) -> list[Register]:
@@ -99,13 +89,15 @@ def _formula(places: dict[str, int], digits: int) -> str:
     return " + ".join([f"{base:#0{digits}x}", *terms]).replace("0x1 × ", "")
 
 
-def _only_with(having: Sequence[Config], among: Sequence[Config]) -> str:
+def _only_with(bank: str, having: Collection[Config], among: Collection[Config]) -> str:
     if set(having) == set(among):
         return ""
-    for text, holds in CONDITIONS.items():
-        if set(having) == {config for config in among if holds(config)}:
-            return f" Only with {text}."
-    raise AssertionError("a part of the map comes and goes for a reason that CONDITIONS does not name")
+    conditions = CONDITIONS.get(bank, {})
+    reasons = [text for text, holds in conditions.items() if set(having) == set(filter(holds, among))]
+    assert len(reasons) == 1, (
+        f"every_core.py must give one reason why a part of {bank} is optional: {reasons}"
+    )
+    return f" Only with {reasons[0]}."
 
 
 def _section(name: str, registers: list[dict], tables: list[list[str]], note: str = "") -> dict:
@@ -146,7 +138,7 @@ def _table(name: str, number: str, versions: list[Table], note: str = "") -> lis
 
 def _common(values: Iterable[object]) -> str:
     different = set(values)
-    return str(different.pop()) if len(different) == 1 else f"\\{_VARIES}"
+    return str(different.pop()) if len(different) == 1 else _VARIES
 
 
 def _wording(texts: list[str]) -> str:
