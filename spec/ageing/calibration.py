@@ -189,6 +189,21 @@ class AgeingCalibration(Stored, frozen=True):
         return np.append(GAIN.encode(np.minimum(on_light, self.cap) ** (1 / exponent)), firsts)
 
 
+def points_of(learnt: np.ndarray, ageing: AgeingConfig) -> tuple[np.ndarray, ...]:
+    """The points that the core uses of its learnt table, shaped (colours, points, 3), in physical units."""
+    tables = []
+    for colour in learnt.tolist():
+        kept = [[0, 0, GAIN.one]]
+        for point in colour:
+            if point[0] > kept[-1][0] and point[1] >= kept[-1][1] and point[2] >= kept[-1][2]:
+                kept.append(point)
+        stress, volts, code = np.array(kept, float)[1:].T
+        gain = GAIN.decode(code)
+        loss = gain - 1 if ageing.gain_law == "linear" else 1 - 1 / gain
+        tables.append(np.c_[stress, volts * ageing.adc_volts / ageing.volt_code(ageing.adc_volts), loss])
+    return tuple(tables)
+
+
 def _two_codes(ageing: AgeingConfig) -> float:
     return 2 * ageing.adc_volts / (1 << ageing.adc_bits)
 

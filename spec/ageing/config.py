@@ -19,6 +19,7 @@ MAX_INTERNAL_BITS = 1 << 24
 MAX_PATCHES = 16
 MAX_PATCH_SUBPIXELS = 16
 MAX_SITES_PER_COLOUR = 160
+_PAGE_BYTES = 4096
 
 
 class AgeingConfig(Section, frozen=True):
@@ -74,7 +75,7 @@ class AgeingConfig(Section, frozen=True):
     def memory_bytes(self, video: Video, bus_bits: int) -> int:
         """External memory taken; 0 with counters on chip."""
         layout = AgeingLayout(video, self, bus_bits)
-        return layout.slot_count * (COUNT_BYTES + LEVEL_BYTES) if layout.external else 0
+        return layout.levels_offset + layout.slot_count * LEVEL_BYTES if layout.external else 0
 
     def volt_code(self, volts: float) -> int:
         """A voltage as the core's tables hold it."""
@@ -161,8 +162,23 @@ class AgeingLayout:
 
     @property
     def levels_offset(self) -> int:
-        """Bytes from the first count to the first level, in external memory."""
-        return self.slot_count * COUNT_BYTES
+        """Bytes from the first count to the first level, in external memory: whole pages."""
+        return ceil_div(self.slot_count * COUNT_BYTES, _PAGE_BYTES) * _PAGE_BYTES
+
+    @property
+    def slots_per_word(self) -> int:
+        """Levels in one word of their memory: a bus word, or on chip the cells of one beat."""
+        return (
+            self.bus_bits // (8 * LEVEL_BYTES) if self.external else self.grid.cells_per_entry * self.colours
+        )
+
+    @property
+    def words_per_row(self) -> int:
+        return self.slots_per_row // self.slots_per_word
+
+    @property
+    def word_count(self) -> int:
+        return self.rows * self.words_per_row
 
     @property
     def tap_bits(self) -> int:

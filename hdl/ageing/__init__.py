@@ -1,0 +1,1 @@
+"""Burn-in compensation, and the panel timing that its test strip needs."""

@@ -1,0 +1,32 @@
+"""Levels from external memory, never fetched before the frame before has finished changing them."""
+
+from amaranth import Module, Signal
+
+from ...spec.ageing.config import AgeingLayout
+from ..bus.cell_fetcher import CellFetcher
+from ..pipeline import staged
+from .scheduler import row_place
+
+
+class LevelFetcher(CellFetcher):
+    """A `CellFetcher` that stays less than a frame ahead of `settled`. See `SampleScheduler` for both inputs."""
+
+    def __init__(self, layout: AgeingLayout, burst_beats: int) -> None:
+        self._burst_bits = burst_beats.bit_length() - 1
+        self.settled, self.upcoming = Signal(row_place(layout)), Signal(2)
+        super().__init__(layout.grid, layout.bus_bits, burst_beats)
+
+    def elaborate(self, platform: object) -> Module:
+        m = super().elaborate(platform)
+        frame, asking = Signal(2), self.port.burst.valid
+        wrapped = asking & ~staged(m, asking, "was_asking") & (self.position == 0)
+        with m.If(self._planner.flushing):
+            m.d.sync += frame.eq(self.upcoming)
+        with m.Else():
+            # A frame that went without its levels leaves them to the next.
+            m.d.sync += frame.eq(frame + wrapped + self.late)
+        # The planner decides every fourth clock, which leaves two for this.
+        reached = staged(m, self.position >= self.settled.word[self._burst_bits :], "reached")
+        frame_after = staged(m, (self.settled.frame + 1)[:2], "frame_after")
+        m.d.comb += self.may_fetch.eq(staged(m, ~reached | (frame != frame_after), "is_settled"))
+        return m

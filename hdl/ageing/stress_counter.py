@@ -1,0 +1,174 @@
+"""Adds each sample to its count, one subpixel every other clock."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.ageing.config import AgeingLayout
+from ...spec.ageing.formats import COUNT, INCREMENT, MANTISSA_BITS, STRESS_SHIFT
+from ...spec.registers import Bank
+from ..bus.ports import TABLE_BUS
+from ..counter import wrapping_counter
+from ..pipeline import saturated, staged
+from .count_ram import READ_LATENCY, count_port
+from .scheduler import sample
+from .weigher import StressWeigher
+
+# Clocks after a slot is taken.
+_LEVEL_AT = 5
+_INCREMENT_AT = _LEVEL_AT + StressWeigher.latency
+_LEVEL_STEPS = (16, 8, 4, 2, 1)
+_PUT_AT = _INCREMENT_AT + 3 + len(_LEVEL_STEPS) + 1
+
+
+class StressCounter(wiring.Component):
+    """count = min(count + α(d) × d + Φ, full), and level = the count as a float.
+
+    After `captured` it goes through the row of `sample`, then the patches if the sample says so, and pulses
+    `finished`. It asks for pixel `x` or for `patch`, and is answered three clocks later in `levels` or
+    `patch_level`. After `sweep` it goes through every row and the patches, adding nothing, and pulses
+    `swept`: that renews the levels or, with `clear`, zeroes everything.
+    """
+
+    def __init__(self, layout: AgeingLayout, bank: Bank) -> None:
+        self._layout, video = layout, layout.video
+        self._weigher = StressWeigher(
+            layout, [bank.table(f"ageing_weights_{each}") for each in video.colours]
+        )
+        super().__init__(
+            {
+                **dict.fromkeys(("captured", "sweep", "clear"), In(1)),
+                **dict.fromkeys(("finished", "swept", "patch_wanted"), Out(1)),
+                "bus": In(TABLE_BUS),
+                "sample": In(sample(layout)),
+                "x": Out(range(max(2, video.beats_per_line) * video.pixels_per_clock)),
+                "levels": In(data.ArrayLayout(layout.tap_bits, layout.colours)),
+                "patch": Out(range(max(2, layout.patch_count))),
+                "patch_level": In(layout.tap_bits),
+                "cells": Out(count_port(layout.word_count)),
+                "patches": Out(count_port(1)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.weigher = weigher = self._weigher
+        wiring.connect(m, wiring.flipped(self.bus), weigher.bus)
+        cells, patches = self.cells, self.patches
+        sweeping, in_patches, last_slot = Signal(), Signal(), Signal()
+        taken = Signal(_PUT_AT + 1)  # bit n: a slot was taken n clocks ago
+        self._sequence(m, sweeping, in_patches, last_slot, taken)
+        m.d.comb += [cells.take.eq(taken[0] & ~in_patches), patches.take.eq(taken[0] & in_patches)]
+
+        cell_colour, in_picture, last_cell_slot = self._walk_cells(m)
+        patch_colour, last_patch = self._walk_patches(m)
+        m.d.comb += last_slot.eq(Mux(in_patches, last_patch, last_cell_slot))
+        colour = staged(m, Mux(in_patches, patch_colour, cell_colour), "colour", _LEVEL_AT - 1)
+        counted = taken[0] & ~sweeping & (in_patches | in_picture)
+        m.d.comb += [
+            weigher.valid.eq(staged(m, counted, "counted", _LEVEL_AT)),
+            weigher.colour.eq(staged(m, colour, "weighed_colour")),
+            weigher.level.eq(staged(m, Mux(in_patches, self.patch_level, self._level_of(colour)), "level")),
+            weigher.phi.eq(self.sample.phi),
+        ]
+
+        blank = staged(m, sweeping & self.clear, "blank")
+        old = staged(m, Mux(blank, 0, Mux(in_patches, patches.old, cells.old)), "old")
+        count = _added(m, old, weigher.increment)
+        level = _as_level(m, count[STRESS_SHIFT:])
+        count = staged(m, count, "count", len(_LEVEL_STEPS) + 1)
+        skip = staged(m, cells.unreadable & ~blank, "skip", _PUT_AT - _INCREMENT_AT + 1)
+        for port, chosen in ((cells, ~in_patches), (patches, in_patches)):
+            m.d.sync += [
+                port.read.eq(taken[_INCREMENT_AT - READ_LATENCY - 2] & chosen),
+                port.put.eq(taken[_PUT_AT - 1] & chosen),
+            ]
+            m.d.comb += [port.count.eq(count), port.level.eq(level), port.blank.eq(blank)]
+        m.d.comb += cells.skip.eq(skip)
+        return m
+
+    def _level_of(self, colour: Value) -> Value:
+        return self.levels.as_value().word_select(colour, self._layout.tap_bits)
+
+    def _sequence(
+        self, m: Module, sweeping: Signal, in_patches: Signal, last_slot: Value, taken: Signal
+    ) -> None:
+        layout, cells, patches = self._layout, self.cells, self.patches
+        take, quiet = Signal(), Signal(3)
+        last_row = staged(m, cells.word == layout.word_count - layout.words_per_row, "last_row")
+        m.d.sync += [
+            taken.eq(Cat(take, taken)),
+            quiet.eq(Mux(taken.any() | cells.busy | patches.busy, 0, Cat(1, quiet))),
+            Cat(cells.open, patches.open, self.finished, self.swept).eq(0),
+        ]
+        with m.FSM():
+            with m.State("idle"):
+                m.d.sync += [sweeping.eq(self.sweep), in_patches.eq(0)]
+                m.d.sync += cells.word.eq(Mux(self.sweep, 0, self.sample.place.word))
+                with m.If(self.sweep | self.captured):
+                    m.next = "opening"
+            with m.State("opening"):
+                m.d.sync += [cells.open.eq(~in_patches), patches.open.eq(in_patches)]
+                m.next = "opened"
+            with m.State("opened"):
+                m.next = "taking"
+            with m.State("taking"), m.If(in_patches | cells.available):
+                m.d.comb += take.eq(1)
+                m.next = "taken"
+            with m.State("taken"):
+                m.d.sync += quiet.eq(0)
+                with m.If(last_slot):
+                    m.next = "draining"
+                with m.Else():
+                    m.next = "taking"
+            with m.State("draining"), m.If(quiet[-1]):
+                with m.If(in_patches | ~sweeping & ~self.sample.with_patches):
+                    m.d.sync += [self.finished.eq(~sweeping), self.swept.eq(sweeping)]
+                    m.next = "idle"
+                with m.Else():
+                    m.d.sync += in_patches.eq(~sweeping | last_row)
+                    m.d.sync += cells.word.eq(cells.word + layout.words_per_row)
+                    m.next = "opening"
+
+    def _walk_cells(self, m: Module) -> tuple[Value, Value, Value]:
+        """Drives `x`. Returns the next slot's colour, whether it is a picture's subpixel, and whether the last."""
+        layout, step, clear = self._layout, self.cells.take, self.cells.open
+        _, last_slot = wrapping_counter(m, layout.slots_per_row, "slot", step=step, clear=clear)
+        colour, last_colour = wrapping_counter(
+            m, layout.slots_per_cell, "cell_colour", step=step, clear=clear
+        )
+        _, last_copy = wrapping_counter(m, layout.repeat, "copy", step=step & last_colour, clear=clear)
+        left, last_column, beyond = Signal.like(self.x, name="left"), Signal(), Signal()
+        with m.If(clear):
+            m.d.sync += [left.eq(0), beyond.eq(0), last_column.eq(layout.columns == 1)]
+        with m.Elif(step & last_colour & last_copy):
+            m.d.sync += [left.eq(left + layout.block_width), beyond.eq(beyond | last_column)]
+            m.d.sync += last_column.eq(left == (layout.columns - 2) * layout.block_width)
+        m.d.sync += self.x.eq(left + Mux(last_column, self.sample.edge_x, self.sample.x))
+        return colour, ~beyond & (colour < layout.colours), last_slot
+
+    def _walk_patches(self, m: Module) -> tuple[Value, Value]:
+        layout, step, clear = self._layout, self.patches.take, self.patches.open
+        patch, last = wrapping_counter(m, layout.patch_count, "patch_number", step=step, clear=clear)
+        _, last_grey = wrapping_counter(m, layout.ageing.patches, "grey", step=step, clear=clear)
+        colour, _ = wrapping_counter(m, layout.colours, "patch_colour", step=step & last_grey, clear=clear)
+        m.d.sync += [self.patch.eq(patch), self.patch_wanted.eq(step)]
+        return colour, last
+
+
+def _added(m: Module, count: Value, increment: Value) -> Value:
+    """Three clocks, with the carry chain cut in two."""
+    low = staged(m, count[: INCREMENT.bits] + increment, "low_sum")
+    high = staged(m, staged(m, count[INCREMENT.bits :], "old_high") + low[-1], "high_sum")
+    return staged(m, saturated(Cat(staged(m, low[:-1], "low_part"), high), COUNT.bits), "sum")
+
+
+def _as_level(m: Module, stress: Value) -> Value:
+    """One clock for each of the shifter's steps, and one more."""
+    shift: Value = Cat()
+    for step in _LEVEL_STEPS:
+        kept = MANTISSA_BITS + step
+        large = stress[kept:].any()
+        stress = staged(m, Mux(large, stress[step:], stress)[:kept], f"leading_{step}")
+        shift = staged(m, Cat(large, shift), f"shift_{step}")
+    return staged(m, Cat(stress[:MANTISSA_BITS], (shift + stress[MANTISSA_BITS])[: len(shift)]), "new_level")

@@ -1,0 +1,114 @@
+"""Starts and stops the block, and hands the engine its jobs."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from .jobs import Job
+
+COMMANDS = data.StructLayout({"first_light": 1, "learn": 1, "sense": 1, "refresh": 1})
+#: Clocks from enabling the level fetcher until it says truly whether it is ready.
+_SETTLE_CLOCKS = 6
+
+
+class Supervisor(wiring.Component):
+    """stopped → starting → running → stopping → stopped.
+
+    A start sweeps every counter: it zeroes them if there is no history and `keep` is low, and otherwise only
+    renews their levels. `sampling` says that a frame is being counted or a sample is on its way to memory.
+
+    The engine pulses `job_wanted` when it has finished a job, and is answered by `job_given` with `job`.
+    A sensing that `freeze` or a stop cuts short is `cancelled`, and is done again later.
+    """
+
+    def __init__(self) -> None:
+        flags_in = (
+            "run freeze keep discard sense_due sampling counter_busy frame_active swept job_wanted scan_cut"
+        )
+        flags_out = (
+            "sweep clear serving running stopped frozen busy present job_given cancel cancelled sensed"
+        )
+        super().__init__(
+            {
+                **dict.fromkeys(flags_in.split(), In(1)),
+                **dict.fromkeys(flags_out.split(), Out(1)),
+                "commands": In(COMMANDS),
+                "job": Out(range(len(Job))),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        start_wanted, idle, swept = Signal(), Signal(), Signal()
+        settle = Signal(_SETTLE_CLOCKS)
+        m.d.sync += [self.sweep.eq(0), settle.eq(Cat(self.serving, settle)), swept.eq(swept | self.swept)]
+        with m.FSM() as fsm:
+            with m.State("stopped"):
+                with m.If(self.discard):
+                    m.d.sync += self.present.eq(0)
+                with m.Elif(self.run):
+                    m.d.sync += [self.sweep.eq(1), start_wanted.eq(1), swept.eq(0)]
+                    m.d.sync += self.clear.eq(~self.present & ~self.keep)
+                    m.next = "starting"
+            with m.State("starting"):
+                with m.If(swept & idle & ~start_wanted):
+                    m.d.sync += [self.present.eq(1), self.serving.eq(1)]
+                with m.If(settle[-1]):
+                    m.d.sync += self.running.eq(1)
+                    m.next = "running"
+            with m.State("running"), m.If(~self.run):
+                m.d.sync += self.running.eq(0)
+                m.next = "stopping"
+            with m.State("stopping"):
+                with m.If(~self.frame_active & ~self.sampling & idle):
+                    m.d.sync += self.serving.eq(0)
+                with m.If(~settle[-1]):
+                    m.next = "stopped"
+
+        waiting = self._dispatch(m, start_wanted, idle)
+        # One kind of work leads to the next a few clocks later, and `busy` must not blink in between.
+        working = Signal(4)
+        m.d.sync += [
+            working.eq(Cat(self.counter_busy | ~idle | waiting | self.run & ~self.running, working)),
+            self.busy.eq(working.any()),
+            self.stopped.eq(fsm.ongoing("stopped") & ~self.run),
+            self.frozen.eq(self.running & self.freeze & self.cancel & ~self.sampling & idle),
+            self.cancel.eq(self.freeze | ~self.running),
+        ]
+        return m
+
+    def _dispatch(self, m: Module, start_wanted: Signal, idle: Signal) -> Signal:
+        """Returns whether a job is waiting that may be given."""
+        pending, waiting, rested = Signal(COMMANDS), Signal(), Signal(3)
+        jobs = {
+            "first_light": Job.FIRST_LIGHT,
+            "learn": Job.LEARN,
+            "sense": Job.SENSE,
+            "refresh": Job.REFRESH,
+        }
+        wanted = {name: pending[name] for name in jobs} | {"sense": pending.sense | self.sense_due}
+        m.d.sync += [
+            self.job_given.eq(0),
+            self.sensed.eq(0),
+            rested.eq(Cat(idle, rested)),
+            waiting.eq(Cat(wanted.values()).any() & ~self.cancel),
+            self.cancelled.eq(self.cancelled | self.scan_cut),
+        ]
+        with m.If(self.job_wanted):
+            m.d.sync += [idle.eq(1), self.cancelled.eq(0)]
+            m.d.sync += self.sensed.eq((self.job >= Job.SENSE) & ~self.cancelled)
+            for name in ("learn", "sense"):
+                with m.If(self.cancelled & (self.job == jobs[name])):
+                    m.d.sync += pending[name].eq(1)
+        # The pause lets `sensed` take `sense_due` away.
+        with m.Elif(idle & rested.all()):
+            with m.If(start_wanted):
+                m.d.sync += [self.job_given.eq(1), idle.eq(0), start_wanted.eq(0), pending.eq(0)]
+                m.d.sync += self.job.eq(Job.RESUME - self.clear)
+            for name, job in jobs.items():
+                with m.Elif(wanted[name] & ~self.cancel):
+                    m.d.sync += [self.job_given.eq(1), idle.eq(0), self.job.eq(job), pending[name].eq(0)]
+        for name in jobs:
+            with m.If(self.commands[name]):
+                m.d.sync += pending[name].eq(1)
+        return waiting

@@ -1,0 +1,1 @@
+"""Fitting ageing logs, and what a host does with a running ageing block."""

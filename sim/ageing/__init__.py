@@ -1,0 +1,1 @@
+"""The simulated panel's wear, its sense circuit and its line drivers."""
