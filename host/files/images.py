@@ -263,6 +263,9 @@ def _read_npy(path: Path) -> Image:
 def _read_grid(path: Path) -> Image:
     table = read_table(path)
     columns = table.number_columns()
+    require(
+        columns and len(table), f"{path}: holds no table of numbers; give a row of the panel on each line"
+    )
     values = table.numbers(columns if len(columns) < table.width else None, allow_missing=True)
     numbered_rows = (
         len(columns) > 1

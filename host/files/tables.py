@@ -26,9 +26,9 @@ _BLANK = re.compile(r'[\s,;|"]*|```\w*|\s*[-=+|:][-=+|:\s]*[-=]{3}[-=+|:\s]*')
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,; ]*', re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
 _UNIT = re.compile(r"\(.*?\)|\[.*?\]")
-_UNITS_ROW_CELL = re.compile(
+_is_unit = re.compile(
     r"|-|%|[(\[].*[)\]]|m?v|volts?|lsb|nits?|cd/m\^?[2²]|m?s|h|a\.?u\.?", re.IGNORECASE
-)
+).fullmatch
 
 
 @dataclass(frozen=True)
@@ -291,7 +291,7 @@ def _header(
         elif count and not words and (wide or len(cells) >= width) and 2 * count >= len(tested):
             first_line = first_line or line
             break
-        elif header and not first_line and all(map(_UNITS_ROW_CELL.fullmatch, cells)):
+        elif (header or (comments and "-" in cells)) and not first_line and all(map(_is_unit, cells)):
             continue
         elif words and not count and wide and not (header and any(cell[:1].isdigit() for cell in tested)):
             header, first_line = text, None
@@ -330,9 +330,9 @@ def _names(header: str, rows: dict[int, str], first_line: int, separator: str | 
     names = _split(header, separator)
     above = [text for line, text in rows.items() if line < first_line]
     units = _split(above[-1], separator) if header in above[:-1] else []
-    if all(map(_UNITS_ROW_CELL.fullmatch, units)):
+    if all(map(_is_unit, units)):
         for column, unit in enumerate(units[: len(names)]):
-            names[column] += f" ({unit.strip('()[]')})" if unit else ""
+            names[column] += f" ({unit.strip('()[]')})" if unit.strip("-") else ""
     return names
 
 

@@ -1,6 +1,6 @@
 """Fitting from simulated photographs: accuracy, and time and memory at full size.
 
-`make bench` uses a mono 1080p panel. For another: python -m tb.benchmarks.photographs WIDTH HEIGHT CHANNELS
+`make bench` times a mono 1080p panel. For another: python -m tb.benchmarks.photographs WIDTH HEIGHT CHANNELS
 """
 
 import multiprocessing
@@ -15,18 +15,55 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from tb.host.photo.shoot import panel_of, spreads_left
+from tb.host.photo.crude_camera import CrudeCamera
+from tb.host.photo.shoot import panel_of, shoot, spreads_left
 from unmura.host.demura.fit import fit_captures
 from unmura.host.files.capture_folder import load_captures
 from unmura.host.photo.locate import locate
 from unmura.host.photo.patterns import patterns
-from unmura.sim.camera import Camera
+from unmura.sim.camera import Camera, CameraModel
 from unmura.sim.panel import spread
 
 GREYS = (32, 64, 128, 192, 255)
 
 
-def measure(width: int = 1920, height: int = 1080, channels: str = "mono") -> Iterator[tuple[str, str]]:
+CAMERAS = {
+    "the default camera": {},
+    "3.2 camera pixels a pixel": {"magnification": 3.2},
+    "10 camera pixels a pixel, turned 91°, pincushion": {
+        "magnification": 10,
+        "rotation_degrees": 91,
+        "distortion": -0.04,
+    },
+    "8 bits": {"bits": 8, "read_noise": 0.002},
+    "blur of half a panel pixel": {"blur": 2.5},
+}
+CRUDE_CAMERAS = {
+    "aliasing: 3×3 point samples a camera pixel": {},
+    "the same at 3.05 camera pixels a pixel": {"magnification": 3.05},
+}
+
+
+def measure() -> Iterator[tuple[str, str]]:
+    yield from _by_camera()
+    yield from _at_size(1920, 1080, "mono")
+
+
+def _by_camera() -> Iterator[tuple[str, str]]:
+    config, panel = panel_of(96, 72)
+    cameras = {name: Camera(config.video, CameraModel(**model)) for name, model in CAMERAS.items()}
+    cameras |= {name: CrudeCamera(96, 72, **model) for name, model in CRUDE_CAMERAS.items()}
+    for name, camera in cameras.items():
+        with tempfile.TemporaryDirectory() as folder:
+            captures = load_captures(config, shoot(config, panel, camera, Path(folder)))
+        left = spreads_left(config, panel, fit_captures(config, captures).calibration, GREYS)
+        yield (
+            f"photographs, 96×72, {name}: spread at greys {GREYS}",
+            " / ".join(f"{each:.2f}" for each in left) + " %",
+        )
+
+
+def _at_size(width: int, height: int, channels: str) -> Iterator[tuple[str, str]]:
     config, panel = panel_of(width, height, channels)
     camera = Camera(config.video)
     label = f"photographs, {width}×{height} {channels}"
@@ -64,5 +101,5 @@ def _fit(config, folder):
 
 
 if __name__ == "__main__":
-    for row in measure(*(int(word) if word.isdigit() else word for word in sys.argv[1:])):
+    for row in _at_size(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]) if sys.argv[1:] else measure():
         print(*row, sep=": ", flush=True)

@@ -18,6 +18,7 @@ SPELLINGS = {
     "title and notes": "Bench 3, June, Ana\nGain,2\n\n"
     "code,volts,light\n0,0.5,1000\n,,\n1,0.25,1234.5\n2,-0.125,870\n\n",
     "units row": "code,volts,light\n-,V,cd/m²\n0,0.5,1000\n1,0.25,1234.5\n2,-0.125,870\n",
+    "quoted comment, no units": '"# code","volts","light"\n-,-,-\n0,0.5,1000\n1,0.25,1234.5\n2,-0.125,870\n',
     "margins": ",Sweep,,,\n,code,volts,light,\n,0,0.5,1000,\n,1,0.25,1234.5,\n,2,-0.125,870,\n",
     "two logs joined": "code,volts,light\n0,0.5,1000\ncode,volts,light\n1,0.25,1234.5\n2,-0.125,870\n",
     "line break in a name": 'code,"volts\n(V)",light\n0,0.5,1000\n1,0.25,1234.5\n2,-0.125,870\n',
