@@ -70,6 +70,8 @@ def bench_files(
         stalls=stalls,
         writes=len(writes),
         beats=len(frames) * video.beats_per_frame,
+        line_beats=video.beats_per_line,
+        lines=video.height,
         in_bits=video.tdata_bits(video.input_bits),
         out_bits=video.tdata_bits(video.output_bits),
         address_bits=ADDRESS_BITS,

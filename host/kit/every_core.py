@@ -46,9 +46,9 @@ def _video(width: int, height: int, channels: str, bits: int, lanes: int) -> dic
 # Each condition holds in a different subset of these, and each value that a key can change differs somewhere.
 _TABLES: tuple[dict[str, Any], ...] = (
     {
-        "video": _video(96, 8192, "rgbw", 12, 4),
+        "video": _video(512, 8192, "rgbw", 12, 4),
         "demura": {"segments": 8, "memory": "external", "flag_bits": 2},
-        "column": {"knots": 17, "groups": 2, "staircase": "fixture", "comparator": "bit", "load_row": 1},
+        "column": {"knots": 5, "groups": 2, "staircase": "fixture", "comparator": "bit", "load_row": 1},
         "ageing": {"memory": "external", "tap": "input", "patches": 4, "patch_subpixels": 4, "adc_bits": 12},
     },
     {
@@ -63,7 +63,7 @@ _TABLES: tuple[dict[str, Any], ...] = (
         "column": {"inverse": "nearest", "settling_clocks": 9, "conversion_clocks": 9, "serial_clocks": 9},
     },
     {"video": _video(33, 9, "rgb", 8, 4), "ageing": {"memory": "external", "block": [3, 3]}},
-    {"video": _video(20, 9, "rgb", 8, 1), "column": {"knots": 5, "load": "dedicated"}, "ageing": {}},
+    {"video": _video(20, 9, "rgb", 8, 1), "column": {"knots": 17, "load": "dedicated"}, "ageing": {}},
     {"video": _video(16, 8, "rgb", 8, 1), "demura": {"memory": "internal", "offset_bits": 5, "gain_bits": 7}},
     {
         "video": _video(16, 8, "mono", 8, 1),

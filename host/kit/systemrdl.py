@@ -35,7 +35,8 @@ def systemrdl(name: str, registers: RegisterMap) -> str:
             text = _quoted(f"{table.depth} entries of {table.width} bits. {table.description}")
             lines.append(f"        {table.name} = {table.number:#04x} {{ desc = {text}; }};")
         lines.append("    };")
-    for register in registers.registers:
+    # SystemRDL has no empty register, and `bypass` is one in a core without blocks.
+    for register in (each for each in registers.registers if each.fields):
         lines += ["", "    reg {", f"        desc = {_quoted(register.description)};"]
         lines += [f"        {_field(register, each, bool(registers.tables))}" for each in register.fields]
         lines.append(f"    }} {_identifier(register.name)} @ {register.address:#05x};")

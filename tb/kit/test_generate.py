@@ -1,0 +1,135 @@
+"""What `unmura generate` writes, read by the tools that it is for."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from tb.kit.projects import EXTERNAL, ON_CHIP, ROOT, STRICT_C, contents, tool, write_project
+from tb.stimulus import make_config
+from unmura.hdl.verilog import core_design
+from unmura.host.kit.project_files import constraints
+from unmura.sim.tools import find_verilator
+
+
+@pytest.fixture
+def two_cores(unmura, rng):
+    """Both in the folder `out`."""
+    made = [write_project(text, rng, stem=stem) for stem, text in (("a", ON_CHIP), ("b", EXTERNAL))]
+    unmura("generate a.toml -o out")
+    unmura("generate b.toml -o out")
+    return [config for config, _ in made]
+
+
+def test_the_same_bytes_in_another_process_and_place(unmura, rng, tmp_path):
+    write_project(ON_CHIP, rng)
+    unmura("generate core.toml -o first")
+    command = sys.executable, "-m", "unmura.host.cli", "generate", tmp_path / "core.toml", "-o", "second"
+    tool(*command, env=os.environ | {"PYTHONHASHSEED": "7"})
+    files = contents("first")
+    assert files == contents("second")
+    assert [name for name in files if name.endswith(".v")] == ["on_chip.v"]
+    for name, text in files.items():
+        assert bytes(tmp_path) not in text and bytes(ROOT) not in text, name
+        assert text.isascii() or name.endswith(".md"), name
+
+
+def test_fusesoc_lints_the_core_and_would_notice_a_fault(unmura, rng, tmp_path):
+    write_project(ON_CHIP, rng)
+    unmura("generate core.toml -o out")
+    executable, root = find_verilator()
+    environment = os.environ | {
+        "PATH": f"{Path(executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "VERILATOR_ROOT": str(root),
+        **dict.fromkeys(("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"), str(tmp_path / "home")),
+    }
+    arguments = re.search(r"Lint with: fusesoc (.*)", Path("out/on_chip.core").read_text())[1].split()
+    command = Path(sys.executable).with_name("fusesoc"), *arguments
+    assert "%Warning" not in tool(*command, cwd="out", env=environment)
+    Path("out/on_chip.v").write_text("module on_chip(output [1:0] a); assign a = 3'd4; endmodule\n")
+    assert "%Warning-WIDTH" in tool(*command, cwd="out", env=environment, succeeds=False)
+
+
+def test_two_cores_meet_in_one_design_through_their_templates(two_cores, icarus):
+    top = []
+    for config in two_cores:
+        template = Path(f"out/{config.name}.veo").read_text()
+        declared = re.findall(r"\((\w+)\),? +// (input|output) *(\[\d+:0\])?", template)
+        assert len(declared) == len(core_design(config).ports)
+        ports = ", ".join(f"{direction} wire {width} {name}" for name, direction, width in declared)
+        top.append(f"module round_{config.name}({ports});\n{template}endmodule\n")
+    Path("top.v").write_text("".join(top))
+    printed = tool("iverilog", "-g2005", "-Wportbind", "-o", os.devnull, "top.v", *Path("out").glob("*.v"))
+    assert printed == ""
+
+
+@pytest.mark.parametrize("language", ["c", "c++"])
+def test_two_cores_meet_in_one_program(two_cores, unmura, language):
+    unmura("export a.toml --cal a.cal -o out")
+    unmura("export b.toml --cal b.cal -o out")
+    Path("main.c").write_text("""
+        #include <stdio.h>
+        #include "unmura.h"
+        #include "on_chip_regs.h"
+        #include "outside_regs.h"
+        #include "on_chip_program.h"
+        #include "outside_program.h"
+        int main(void) {
+            unmura_image a, b;
+            if (unmura_program_image(on_chip_program, sizeof on_chip_program, &a)) return 1;
+            if (unmura_program_image(outside_program, sizeof outside_program, &b)) return 2;
+            if (ON_CHIP_FINGERPRINT == OUTSIDE_FINGERPRINT || b.address != OUTSIDE_MEMORY_BASE) return 3;
+            printf("%u %u", (unsigned)a.bytes, (unsigned)b.bytes);
+            return 0;
+        }
+    """)
+    sources = [*Path("out").rglob("*.c"), "-Iout", "-Iout/driver"]
+    if language == "c":
+        tool(*STRICT_C, "main.c", *sources, "-o", "main")
+    else:
+        tool(*STRICT_C, "-c", *sources)
+        tool("g++", *STRICT_C[2:], *sources[-2:], *Path().glob("*.o"), "-x", "c++", "main.c", "-o", "main")
+    assert tool("./main") == f"0 {Path('out/demura.bin').stat().st_size}"
+
+
+def test_an_external_table_is_written_beside_the_core_with_a_warning(unmura, rng):
+    config, calibration = write_project(EXTERNAL, rng)
+    printed = unmura("generate core.toml --cal core.cal -o out")
+    assert "cannot be built in" in printed and "demura.bin" in printed and "0x80004000" in printed
+    assert Path("out/demura.bin").read_bytes() == calibration.program(config).images["demura"][1]
+    assert "OUTSIDE_DEMURA_BASE_RESET 0x80004000u" in Path("out/outside_regs.h").read_text()
+
+
+def test_constraints_name_the_clock_and_every_asynchronous_input():
+    config = make_config(8, 4, column={"readout": "parallel", "staircase": "fixture"})
+    files = constraints(config, 148.5)
+    for suffix in ("sdc", "xdc"):
+        text = files[f"unmura_core.{suffix}"]
+        assert "create_clock -name aclk -period 6.734 [get_ports {aclk}]" in text
+        assert re.findall(r"set_false_path -from \[get_ports {(.*)}\]", text) == [
+            "column_result[*]",
+            "column_stepped",
+        ]
+    assert 'FREQUENCY PORT "aclk" 148.5 MHz;' in files["unmura_core.lpf"]
+    assert "set_frequency aclk 148.5" in files["unmura_core.pcf"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--cal other.cal", "other.cal"),
+        ("--clock 0", "clock"),
+        ("--clock nan", "clock"),
+        ("--part backplane", "[column]"),
+    ],
+)
+def test_bad_input_leaves_earlier_output_untouched(unmura, rng, options, message):
+    write_project(ON_CHIP, rng)
+    write_project(ON_CHIP.replace("width = 7", "width = 8"), rng, stem="other")
+    unmura("generate core.toml -o out")
+    before = contents("out")
+    printed = unmura(f"generate core.toml -o out {options}", status=2)
+    assert message in printed.splitlines()[-1]
+    assert contents("out") == before

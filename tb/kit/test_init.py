@@ -1,0 +1,65 @@
+"""`unmura init`."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from unmura.host.files.config import load_config
+
+
+@pytest.mark.parametrize(
+    ("arguments", "lanes", "figures"),
+    [
+        # 4 bytes a pixel, 60 times a second.
+        ("1920x1080", 1, ["148.5 MHz", "8,294,400 bytes", "497.7 MB/s"]),
+        ("1920×1080 --refresh 120", 2, ["148.5 MHz", "995.3 MB/s"]),
+        ("3840X2160", 4, ["148.5 MHz", "33,177,600 bytes", "1,990.7 MB/s"]),
+        ("3840x2160 --pixels-per-clock 1", 1, ["594 MHz", "above the 150 MHz"]),
+        # 96 × 64 × 16 of coefficients, 256 × 16 + 384 × 32 of curves and 512 × 32 of exceptions.
+        ("96x64 --channels mono", 1, ["131 kbit", "External memory: none"]),
+    ],
+)
+def test_it_states_clock_memory_and_bandwidth(unmura, arguments, lanes, figures):
+    printed = unmura(f"init {arguments}")
+    assert all(figure in printed and figure in Path("unmura.toml").read_text() for figure in figures), printed
+    assert load_config("unmura.toml").video.pixels_per_clock == lanes
+
+
+@pytest.mark.parametrize(
+    ("options", "blocks"),
+    [
+        ("--column --ageing --channels rgbw --name panel", ("curves", "ageing", "demura", "column")),
+        ("--no-demura --column --input-bits 10 --output-bits 12", ("column",)),
+    ],
+)
+def test_keys_that_are_commented_out_show_their_defaults(unmura, options, blocks):
+    unmura(f"init 800x480 {options} -o a.toml")
+    text, count = re.subn(r"^# (\w+ = )", r"\1", Path("a.toml").read_text(), flags=re.MULTILINE)
+    Path("b.toml").write_text(text)
+    assert count >= 4 and load_config("a.toml") == load_config("b.toml")
+    assert load_config("a.toml").blocks == blocks
+
+
+def test_it_overwrites_only_when_told_to(unmura):
+    Path("unmura.toml").write_text("mine")
+    assert "--force" in unmura("init 64x64", status=2)
+    assert Path("unmura.toml").read_text() == "mine"
+    unmura("init 64x64 --force")
+    assert load_config("unmura.toml").video.width == 64
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("1080p", "WIDTHxHEIGHT"),
+        ("0x64", "video.width"),
+        ("64x64 --refresh 0", "refresh"),
+        ("64x64 --pixels-per-clock 3", "pixels_per_clock"),
+        ("64x64 --name 'a\"b'", "Verilog module"),
+        ("64x64 -o .", "folder"),
+    ],
+)
+def test_bad_input_writes_nothing(unmura, arguments, message):
+    assert message in unmura(f"init {arguments}", status=2)
+    assert not list(Path().iterdir())
