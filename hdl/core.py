@@ -4,7 +4,7 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..spec.calibration import Calibration
+from ..spec.calibration import DEFAULT_CONTROLS, Calibration, Controls
 from ..spec.config import Config
 from ..spec.register_map import register_map
 from .admission import Admission
@@ -25,7 +25,7 @@ class Core(wiring.Component):
     ----------
     config
         What to build.
-    calibration
+    calibration, controls
         Built in as reset values and initial table contents, so that the core starts corrected.
 
     Members
@@ -42,11 +42,13 @@ class Core(wiring.Component):
     The column and ageing blocks add the panel's pins.
     """
 
-    def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
+    def __init__(
+        self, config: Config, calibration: Calibration | None = None, controls: Controls = DEFAULT_CONTROLS
+    ) -> None:
         self.config = config
         self.registers = register_map(config)
         if calibration is not None:
-            self.registers = self.registers.preset(calibration.program(config))
+            self.registers = self.registers.preset(calibration.program(config, controls))
         self._path = path = PicturePath(config, self.registers)
         self.latency = Framer.latency + Admission.latency + path.latency + OutputQueue.latency
 

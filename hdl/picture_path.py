@@ -6,7 +6,9 @@ from amaranth.lib.wiring import In, Out
 
 from ..spec.config import Config
 from ..spec.register_map import RegisterMap
+from .ageing.block import AgeingBlock
 from .bus.ports import TABLE_BUS, bank_signature, share_table_bus
+from .column.block import ColumnBlock
 from .curves import InputCurve, OutputCurve
 from .demura.block import DemuraBlock
 from .pipeline import SLOT, in_force, pixels, slot_stages, staged, subpixels
@@ -25,8 +27,6 @@ class PicturePath(wiring.Component):
         video = config.video
         self.ageing = self.column = None
         if config.ageing:
-            from .ageing.block import AgeingBlock
-
             self.ageing = AgeingBlock(config, registers.bank("ageing"))
         aged_at = InputCurve.latency + (self.ageing.latency if self.ageing else 0)
         self.demura = DemuraBlock(config, registers.bank("demura"), aged_at) if config.demura else None
@@ -35,8 +35,6 @@ class PicturePath(wiring.Component):
             self._corrected_at + OutputCurve.latency if "curves" in config.blocks else Rescaler.latency
         )
         if config.column:
-            from .column.block import ColumnBlock
-
             self.column = ColumnBlock(config, registers.bank("column"))
         self.latency = self._drive_at + (self.column.latency if self.column else 0)
         super().__init__(

@@ -1,7 +1,8 @@
 """Takes the clutter out of the Verilog that Amaranth's small Yosys writes, which has no clean-up passes.
 
 Amaranth repeats an expression at each use, and names every field of every structure. Merging the one and
-dropping the other shrinks the file by a third and speeds up event-driven simulators. No logic changes.
+dropping the other shrinks the file by a third, and gathering the registers doubles Icarus' speed.
+No logic changes.
 """
 
 import re
@@ -12,13 +13,19 @@ _TOKEN = re.compile(rf"\d+'s?[bhd][\da-fxz?]+|{_NAME}")
 _TEMPORARY = re.compile(r"_\d+_")
 _DECLARATION = re.compile(rf"  (?:wire|reg) (\[-?\d+:0\] )?({_NAME})(?:;| = )")
 _PORT = re.compile(rf"  (?:input|output) (?:\[\d+:0\] )?({_NAME});")
+_REGISTERS = re.compile(r"^(  always @\(posedge [^\n]+\))\n    [^\n]+;\n(?:\1\n    [^\n]+;\n)+", re.MULTILINE)
 _ASSIGNMENT = re.compile(rf"  assign ({_NAME}) = (.*);$")
 
 
 def tidy(verilog: str) -> str:
-    return "endmodule".join(
-        "\n".join(_pruned(_merged(module.split("\n")))) for module in verilog.split("endmodule")
-    )
+    modules = ("\n".join(_pruned(_merged(module.split("\n")))) for module in verilog.split("endmodule"))
+    return "endmodule".join(_REGISTERS.sub(_one_block, module) for module in modules)
+
+
+def _one_block(registers: re.Match[str]) -> str:
+    """One `always` for a run of registers on one clock."""
+    header = registers[1]
+    return f"{header} begin\n{registers.group().replace(header + chr(10), '')}  end\n"
 
 
 def _merged(lines: list[str]) -> list[str]:

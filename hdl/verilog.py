@@ -11,7 +11,7 @@ from amaranth.back import rtlil
 from amaranth.hdl import UnusedElaboratable
 from amaranth.lib import wiring
 
-from ..spec.calibration import Calibration
+from ..spec.calibration import DEFAULT_CONTROLS, Calibration, Controls
 from ..spec.config import Config
 from .core import Core
 from .tidy import tidy
@@ -109,9 +109,15 @@ def _zero_filled(ram: re.Match[str]) -> str:
     )
 
 
-def core_design(config: Config, calibration: Calibration | None = None) -> Design:
-    """The core's Verilog, with `calibration` built in if it is given."""
-    return _plain_core(config) if calibration is None else to_verilog(Core(config, calibration), config.name)
+def core_design(
+    config: Config, calibration: Calibration | None = None, controls: Controls = DEFAULT_CONTROLS
+) -> Design:
+    """The core's Verilog, with `calibration` and `controls` built in if there is a calibration."""
+    return (
+        _plain_core(config)
+        if calibration is None
+        else to_verilog(Core(config, calibration, controls), config.name)
+    )
 
 
 @lru_cache(maxsize=16)

@@ -13,6 +13,7 @@ from . import commands
 from .column.commands import fit_column_command
 from .demos.commands import demo_command
 from .demura.commands import fit_demura_command, trim_command
+from .kit.commands import export_command, generate_command, init_command, vectors_command
 from .photo.commands import patterns_command
 from .progress import showing_progress
 
@@ -48,6 +49,7 @@ def _root(
 
 
 app.command("demo")(demo_command)
+app.command("init")(init_command)
 app.command("patterns")(patterns_command)
 app.add_typer(_fit, name="fit")
 _fit.command("demura")(fit_demura_command)
@@ -56,6 +58,9 @@ app.command("trim")(trim_command)
 app.command("inspect")(commands.inspect_command)
 app.command("run")(commands.run_command)
 app.command("compare")(commands.compare_command)
+app.command("generate")(generate_command)
+app.command("export")(export_command)
+app.command("vectors")(vectors_command)
 app.command("synth")(commands.synth_command)
 
 

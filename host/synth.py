@@ -46,11 +46,13 @@ _FAMILIES = {
         {"luts": r"LUT\d|SRL\w+", "flip_flops": r"FD\w+", "rams": r"RAMB\d+E1", "multipliers": "DSP48E1"},
     ),
 }
+# The static placer keeps flip-flops beside their multipliers and RAMs, which the default one does not.
+_ECP5 = "--package CABGA381 --speed 8 --placer static"
 #: Device → (family, nextpnr's arguments, the clock rate to aim for). Without arguments, Yosys' estimate only.
 DEVICES: dict[str, tuple[str, str, int]] = {
-    "ecp5-25f": ("ecp5", "--25k --package CABGA381 --speed 8", 180),
-    "ecp5-45f": ("ecp5", "--45k --package CABGA381 --speed 8", 180),
-    "ecp5-85f": ("ecp5", "--85k --package CABGA381 --speed 8", 180),
+    "ecp5-25f": ("ecp5", f"--25k {_ECP5}", 180),
+    "ecp5-45f": ("ecp5", f"--45k {_ECP5}", 180),
+    "ecp5-85f": ("ecp5", f"--85k {_ECP5}", 180),
     "ice40-up5k": ("ice40", "--up5k --package sg48", 50),
     "xc7": ("xc7", "", 0),
 }
@@ -181,7 +183,7 @@ def _pin_saver(design: Design, family: str) -> str:
 
 def _route(device: str, seed: int, folder: Path) -> dict[str, Any]:
     family, part, target = DEVICES[device]
-    arguments = f"{part} --json netlist.json --freq {target} --seed {seed} --timing-allow-fail -q"
+    arguments = f"{part} --json netlist.json --freq {target} --seed {seed} --timing-allow-fail --detailed-timing-report -q"
     arguments += f" --report report-{seed}.json --log nextpnr-{seed}.log"
     try:
         run_yowasp(f"nextpnr_{family}", arguments.split(), folder)

@@ -17,7 +17,7 @@ from ..spec.program import Program
 from ..spec.register_map import register_map
 from .beats import to_beats, to_frames
 from .library import Shared, load_library
-from .pins import DeviceSchedule, PinDevice, SimulationError
+from .pins import DeviceSchedule, PinDevice, SimulationError, longest_wait
 
 _READ = 0xFFFFFFFF
 _NEVER = (1 << 64) - 1
@@ -46,6 +46,10 @@ class Conditions:
     #: Memory does nothing for `pause_clocks` in every `pause_period`.
     pause_clocks: int = 0
     pause_period: int = 1000
+    #: Clocks without an output beat or a register response that count as a hang. None: enough to clear counters.
+    hang_clocks: int | None = None
+    #: Leave the s_axil pins to the caller.
+    own_register_bus: bool = False
 
 
 class _Pins:
@@ -108,7 +112,8 @@ class Harness:
         shared = self.counts
         for name in ("source_idle", "sink_stall", "memory_stall", "memory_error"):
             setattr(shared, name, int(getattr(conditions, name) * 2**32))
-        shared.latency = conditions.memory_latency
+        shared.latency, shared.own_register_bus = conditions.memory_latency, conditions.own_register_bus
+        shared.hang_clocks = conditions.hang_clocks or longest_wait(self.config)
         shared.pause_clocks, shared.pause_period = conditions.pause_clocks, conditions.pause_period
         shared.error_start, shared.error_end = (
             conditions.error_addresses.start,

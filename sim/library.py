@@ -35,7 +35,8 @@ _PROTOTYPES = {
     "run": (c_int, c_void_p, c_int, c_uint64, c_uint64),
 }
 _CONDITIONS = (
-    "source_idle sink_stall memory_stall memory_error latency pause_clocks pause_period error_start error_end"
+    "source_idle sink_stall memory_stall memory_error latency pause_clocks pause_period error_start error_end "
+    "hang_clocks own_register_bus"
 )
 _COUNTS = "cycle beats_in beats_out input_stalls stalls_in_frame bytes_read bytes_written most_reads"
 

@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 
+from unmura.sim.beats import to_beats
 from unmura.spec.config import Config
 from unmura.spec.curves import OUTPUT_SPANS, Curves
 from unmura.spec.demura.calibration import DemuraCalibration
@@ -71,3 +72,15 @@ def random_demura(config, rng, *, wild=False):
         bounds=np.sort(rng.integers(0, 1 << 16, (colours, layout.segments - 1))),
         exceptions=tuple(exceptions(layout.exception_count(colour)) for colour in range(colours)),
     )
+
+
+def malformed_frames(video, rng):
+    """For each framing event, the beats of a frame that should raise it. Needs 2 beats a line and 3 lines."""
+    line = video.beats_per_line
+    beats = to_beats(video, random_frames(video, rng, 1), video.input_bits)
+    return {
+        "short_line": np.delete(beats, line, axis=0),
+        "long_line": np.insert(beats, line, beats[line], axis=0),
+        "short_frame": beats[:-line],
+        "long_frame": np.concatenate([beats, beats[line : 2 * line]]),
+    }
