@@ -15,14 +15,13 @@ namespace {
 // Shared with Python, which mirrors it field by field. Chances are out of 2^32 a clock.
 struct Shared {
     uint64_t source_idle, sink_stall, memory_stall, memory_error;
-    uint64_t latency, pause_clocks, pause_period, error_start, error_end;
+    uint64_t latency, pause_clocks, pause_period, error_start, error_end, hang_clocks, own_register_bus;
     uint64_t cycle, beats_in, beats_out, input_stalls, stalls_in_frame, bytes_read, bytes_written, most_reads;
 };
 
 enum Goal { kCycle, kAccessesDone, kSent, kDrained };
 enum Outcome { kReached, kPins, kFault };
 constexpr uint32_t kUser = 1, kLast = 2, kIdleShift = 8, kSlaveError = 2, kDecodeError = 3;
-constexpr uint64_t kHangClocks = 1 << 22;
 
 struct Port {
     uint8_t* data = nullptr;
@@ -280,11 +279,13 @@ struct Bench {
     std::vector<uint8_t> seen;
 
     void tick() {
-        const bool running = resetn.high();
-        if (running) video.drive(), registers.drive();
+        const bool running = resetn.high(), hosting = running && !wiring.shared->own_register_bus;
+        if (running) video.drive();
+        if (hosting) registers.drive();
         if (running && memory) memory->drive();
         clock.set_small(0), wiring.model->eval();
-        if (running) video.sample(), registers.sample();
+        if (running) video.sample();
+        if (hosting) registers.sample();
         if (running && memory) memory->sample();
         clock.set_small(1), wiring.model->eval();
         wiring.shared->cycle++;
@@ -351,7 +352,8 @@ int bench_run(Bench* bench, int goal, uint64_t until, uint64_t wake) {
     while (!bench->reached(goal, until)) {
         bench->tick();
         if (goal == kCycle) wiring.last_progress = wiring.shared->cycle;
-        if (wiring.shared->cycle - wiring.last_progress > kHangClocks) wiring.fault = "the core hangs";
+        if (wiring.shared->cycle - wiring.last_progress > wiring.shared->hang_clocks)
+            wiring.fault = "the core hangs";
         if (!wiring.fault.empty()) return kFault;
         if (bench->pins_changed() || wiring.shared->cycle >= wake) return kPins;
     }
