@@ -29,6 +29,7 @@ def calibrate(
     average: Average,
     *,
     nearest: bool,
+    least_step: int = 0,
     earlier: ColumnCalibration | None = None,
 ) -> ColumnCalibration:
     """The table after the columns in `readings`, by number, are calibrated. The rest stay as in `earlier`."""
@@ -39,7 +40,8 @@ def calibrate(
     for column, taken in readings.items():
         states[column] = diagnose(layout, taken)
         if states[column] == State.CALIBRATED:
-            entries[column] = invert(layout, errors(taken.sweep, average), nearest=nearest)
+            error = errors(taken.sweep, average)
+            entries[column] = invert(layout, error, nearest=nearest, least_step=least_step)
     return ColumnCalibration.from_columns(layout, entries, states)
 
 
@@ -60,15 +62,22 @@ def errors(sweep: np.ndarray, average: Average) -> np.ndarray:
     return round_shift(np.where(straight < swapped, -1, 1) * (abs(straight) + abs(swapped)), 1)
 
 
-def invert(layout: ColumnLayout, error: np.ndarray, *, nearest: bool) -> np.ndarray:
+def invert(layout: ColumnLayout, error: np.ndarray, *, nearest: bool, least_step: int = 0) -> np.ndarray:
     """One column's entries."""
     fraction = layout.error.fraction
     if not nearest:
         return round_shift(-error, fraction) if layout.full else -error
     wanted = layout.entry_codes
-    code = nearest_codes((np.arange(layout.codes) << fraction) + error, wanted << fraction)
-    # A knot keeps the fraction, and so points past the driver's end if the wanted level lies there.
-    return code - wanted if layout.full else -error[code]
+    levels = (np.arange(layout.codes) << fraction) + error
+    codes = nearest_codes(levels, wanted << fraction)
+    if not layout.full:
+        # A knot keeps the fraction, and so points past the driver's end if the wanted level lies there.
+        return -error[codes]
+    # Noise can put two close levels in the wrong order, and a move between them could then be a step down.
+    for index in range(1, len(codes)):
+        if levels[codes[index]] < levels[codes[index - 1]] + least_step:
+            codes[index] = codes[index - 1]
+    return codes - wanted
 
 
 def nearest_codes(levels: np.ndarray, wanted: np.ndarray) -> np.ndarray:

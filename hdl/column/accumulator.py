@@ -14,7 +14,7 @@ _MOST_SHIFTS = (1 << PAIRS_LOG2_BITS) - 1
 
 
 class ErrorAccumulator(wiring.Component):
-    """Averages each line's run of 2 ** pairs_log2 readings, and combines the means m1 and m2 of two polarities.
+    """Averages each line's run of 2 ** pairs_log2 readings, and combines two polarities' means, m1 and m2.
 
         signed:     (m1 − m2) / 2
         magnitude:  (|m1| + |m2|) / 2, with the sign of m1 − m2

@@ -1,4 +1,4 @@
-"""The digital circuits on the panel's side of the serial pins. They run on those pins' clocks, not the core's."""
+"""The digital circuits on the panel's side of the serial pins. They run on those pins' clocks."""
 
 from amaranth import Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring

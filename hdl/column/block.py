@@ -157,7 +157,7 @@ class ColumnBlock(wiring.Component):
         options = Signal(ports.options(layout), reset_less=True)
         with m.If(engine.start):
             m.d.sync += [options.nearest.eq(nearest), options.two_passes.eq(two_passes)]
-            for name in ("average", "pairs_log2", "probes"):
+            for name in ("average", "pairs_log2", "probes", *["least_step"] * layout.full):
                 m.d.sync += options[name].eq(getattr(mode, name))
             for name in ("first", "last"):
                 column = getattr(regs, f"column_{name}")
@@ -168,23 +168,22 @@ class ColumnBlock(wiring.Component):
         m.d.comb += engine.options.eq(options)
 
     def _count(self, m: Module, engine: CalibrationEngine) -> None:
-        progress, latest, state = (
-            self.regs.column_progress,
-            self.regs.column_defect,
-            engine.table.value[:STATE_BITS],
-        )
+        progress, latest = self.regs.column_progress, self.regs.column_defect
+        state = engine.table.value[:STATE_BITS]
         columns = Signal(range(self._layout.columns + 1))
         defects = Signal.like(columns, name="defects")
         column = Signal(ports.COLUMN)
         finished, flagged = Signal(), self.regs.column_events.defect
         m.d.sync += [finished.eq(engine.finished), flagged.eq(engine.finished & state.matches(*DEFECTS))]
+        finished_column = staged(m, engine.table.column, "finished_column")
+        finished_state = staged(m, state, "finished_state")
         with m.If(finished):
             m.d.sync += columns.eq(columns + 1)
         with m.If(flagged):
             m.d.sync += [
                 defects.eq(defects + 1),
-                column.eq(staged(m, engine.table.column, "finished_column")),
-                latest.state.eq(staged(m, state, "finished_state")),
+                column.eq(finished_column),
+                latest.state.eq(finished_state),
             ]
         with m.If(engine.new_pass):
             m.d.sync += [columns.eq(0), defects.eq(0), column.eq(0), latest.state.eq(0)]

@@ -179,6 +179,7 @@ class CalibrationEngine(wiring.Component):
             filler.request.eq(sequencer.fill),
             filler.wipe.eq(sequencer.wipe),
             filler.nearest.eq(nearest),
+            filler.least_step.eq(options.least_step),
             filler.raw.eq(raw),
             filler.columns.eq(position.columns),
             filler.wanted.eq(position.wanted),
@@ -191,7 +192,7 @@ class CalibrationEngine(wiring.Component):
         m.d.comb += diagnosis.earlier.eq(self._recall(m, accumulator, position))
 
     def _recall(self, m: Module, accumulator: ErrorAccumulator, position: ChainPosition) -> Value:
-        """Fetches the first pass's reading. Returns the defect that it found, until the reading is accepted."""
+        """Fetches the first pass's reading. Returns that pass's defect, until the reading is accepted."""
         table, line = self.table, accumulator.readings.payload.line
         asked, wanted, earlier = Signal(), Signal(), Signal(STATE_BITS)
         skipped = Signal()

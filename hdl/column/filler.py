@@ -4,6 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from ...spec.column.config import LEAST_STEP_BITS
 from ...spec.column.layout import STATE_BITS, ColumnLayout, State
 from ...spec.column.registers import COLOUR_BITS
 from ..counter import wrapping_counter
@@ -13,7 +14,7 @@ from .sweep_store import measured_point
 
 
 class TableFiller(wiring.Component):
-    """Writes the entries and then the state of each line's `wanted` column. `wipe` clears every state instead.
+    """Writes the entries and then the state of each line's `wanted` column. `wipe` clears every state.
 
     A column's state is written last, and in a full table is cleared first, so stopping at any clock leaves
     each column whole or not applied. With `raw`, a sound column is left UNCALIBRATED, holding its readings.
@@ -27,6 +28,7 @@ class TableFiller(wiring.Component):
                 **ports.TASK,
                 "wipe": In(1),
                 "nearest": In(1),
+                "least_step": In(LEAST_STEP_BITS),
                 "raw": In(1),
                 "columns": In(data.ArrayLayout(ports.COLUMN, layout.groups)),
                 "wanted": In(layout.groups),
@@ -100,6 +102,7 @@ class TableFiller(wiring.Component):
 
         m.d.comb += [
             inverter.nearest.eq(self.nearest),
+            inverter.least_step.eq(self.least_step),
             inverter.raw.eq(self.raw),
             inverter.point.eq(self.point),
             self.place.eq(inverter.place),

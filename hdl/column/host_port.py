@@ -14,8 +14,8 @@ from . import ports
 class HostPort(wiring.Component):
     """Serves the table bus. It refuses everything while `calibrating`, and writes while `locked`.
 
-    A column's knots are gathered until its state is written. If a calibration came between, they are lost, and
-    the rest of that column is refused too.
+    A column's knots are gathered until its state is written. If a calibration came between, they are lost,
+    and the rest of that column is refused too.
     """
 
     def __init__(self, layout: ColumnLayout) -> None:

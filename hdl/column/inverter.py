@@ -1,9 +1,10 @@
 """From one column's errors to its table entries."""
 
-from amaranth import Cat, Const, Module, Mux, Signal
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ...spec.column.config import LEAST_STEP_BITS
 from ...spec.column.layout import ColumnLayout
 from ..counter import wrapping_counter
 from ..pipeline import staged
@@ -21,7 +22,12 @@ class Inverter(wiring.Component):
 
     def __init__(self, layout: ColumnLayout) -> None:
         self._layout = layout
-        inputs = {"nearest": In(1), "raw": In(1), "point": In(measured_point(layout))}
+        inputs = {
+            "nearest": In(1),
+            "least_step": In(LEAST_STEP_BITS),
+            "raw": In(1),
+            "point": In(measured_point(layout)),
+        }
         outputs = {
             "place": Out(range(layout.most_points)),
             "valid": Out(1),
@@ -39,7 +45,8 @@ class Inverter(wiring.Component):
         nearer = Const(0)
         if layout.has_nearest:
             wanted = staged(m, ports.entry_code(layout, index), "wanted")
-            levels = staged(m, level(layout, in_hand), "here") + staged(m, level(layout, self.point), "next")
+            here = staged(m, level(layout, in_hand), "here")
+            levels = here + staged(m, level(layout, self.point), "next")
             nearer = staged(m, staged(m, levels, "levels") <= wanted << fraction + 1, "nearer")
         # Each bit is one clock until the comparison is right again.
         settling = Signal(SweepStore.latency + 3 * layout.has_nearest)
@@ -72,14 +79,26 @@ class Inverter(wiring.Component):
                 with m.If(last_index):
                     m.next = "IDLE"
 
-        # All three results are a − b, and `in_hand` is steady for a clock before it is given.
+        # All three results are a − b. What they are made of is steady for two clocks before they are valid.
         rounded = (in_hand.error + (1 << fraction - 1) - 1) >> fraction if layout.full else in_hand.error
         plus, minus = Mux(self.raw, in_hand.error, 0), Mux(self.raw, 0, rounded)
         if layout.full:
-            plus, minus = Mux(self.nearest, in_hand.code, plus), Mux(self.nearest, index, minus)
+            code = self._distinct_code(m, in_hand.code, here, give)
+            plus, minus = Mux(self.nearest, code, plus), Mux(self.nearest, index, minus)
         m.d.comb += [
             self.entry.eq(staged(m, staged(m, plus, "plus") - staged(m, minus, "minus"), "difference")),
             self.index.eq(staged(m, index, "given_index")),
         ]
-        m.d.sync += Cat(self.valid, self.done).eq(Cat(give, give & last_index))
+        m.d.sync += [self.valid.eq(give), self.done.eq(give & last_index)]
         return m
+
+    def _distinct_code(self, m: Module, code: Value, its_level: Value, give: Value) -> Value:
+        """`code`, or the one that was last given if this one is not `least_step` above it."""
+        held = Signal.like(code, name="held", reset_less=True)
+        bar = Signal(its_level.shape(), reset_less=True)
+        clears_bar = staged(m, its_level >= bar, "clears_bar")
+        with m.If(~self.request):
+            m.d.sync += bar.eq(-1 << len(bar) - 1)
+        with m.Elif(give & clears_bar):
+            m.d.sync += [held.eq(code), bar.eq(its_level + self.least_step)]
+        return Mux(clears_bar, code, held)

@@ -8,7 +8,14 @@ from amaranth import Cat, Const, Shape, Value, signed
 from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.column.config import AVERAGES, CONVERSION_BITS, PAIRS_LOG2_BITS, SERIAL_BITS, SETTLING_BITS
+from ...spec.column.config import (
+    AVERAGES,
+    CONVERSION_BITS,
+    LEAST_STEP_BITS,
+    PAIRS_LOG2_BITS,
+    SERIAL_BITS,
+    SETTLING_BITS,
+)
 from ...spec.column.layout import STATE_BITS, ColumnLayout
 from ...spec.column.pins import pins, row_bits
 from ...spec.column.registers import COLOUR_BITS, PATIENCE_BITS, X_BITS
@@ -38,6 +45,7 @@ def options(layout: ColumnLayout) -> data.StructLayout:
             "two_passes": 1,
             "probes": 1,
             "nearest": 1,
+            "least_step": LEAST_STEP_BITS,
             "first": COLUMN.size,
             "last": COLUMN.size,
             "settling": SETTLING_BITS,

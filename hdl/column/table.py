@@ -181,7 +181,7 @@ def _ram(
 
 
 def _picked(m: Module, choices: Sequence[Value], index: Value, name: str) -> Value:
-    """choices[index], one clock later for every _PICK_BITS bits of the index. Any of them, if there is none."""
+    """choices[index], a clock later for every _PICK_BITS bits of the index. Past the end, any of them."""
     for low in range(0, len(index), _PICK_BITS):
         for bit in index[:_PICK_BITS]:
             pairs = zip(choices[::2], choices[1::2], strict=False)

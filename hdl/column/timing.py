@@ -10,7 +10,7 @@ from .ports import TASK
 
 
 def elapsed(m: Module, length: Value, running: ValueLike, name: str, *, step: ValueLike = 1) -> Value:
-    """High in the last of `length` + 2 steps for which `running` is high. It then starts again."""
+    """High for a clock after `length` + 1 steps with `running` high, so every `length` + 2 clocks."""
     left = Signal(len(length) + 1, name=name, reset_less=True)
     with m.If(~Value.cast(running) | left[-1]):
         m.d.sync += left.eq(length)

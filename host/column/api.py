@@ -39,7 +39,7 @@ def fit_column(
 def save_table(
     config: Config, read_table: Callable[[str], ArrayLike], output: Path | str
 ) -> ColumnCalibration:
-    """Replaces the column section of `output` with what a core holds. `read_table(name)` gives a table's words."""
+    """Saves what a core holds as the column section of `output`. `read_table(name)` gives its words."""
     require(config.column is not None, _NO_BLOCK)
     check_updatable(output, config)
     tables = {}

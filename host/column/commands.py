@@ -17,7 +17,7 @@ def fit_column_command(
         Path,
         typer.Argument(
             metavar="SWEEPS.csv",
-            help="A line for every drive code: the code, then the volts of each subpixel column from the left.",
+            help="A line for every drive code: the code, then the volts of each subpixel column.",
         ),
     ],
     output: Annotated[
@@ -28,7 +28,7 @@ def fit_column_command(
         str | None,
         typer.Option(
             metavar="LO:HI",
-            help="What the first and the last code are to give. By default, the range that every driver reaches.",
+            help="What the first and the last code are to give. By default, what every driver reaches.",
         ),
     ] = None,
 ) -> None:
@@ -44,17 +44,13 @@ def fit_column_command(
     chosen = " (the range that the drivers share; --volts sets another)" if volts is None else ""
     print(f"Codes 0 to {layout.codes - 1} span {low:.6g} to {high:.6g} V{chosen}")
     print(
-        f"Error within each driver's range, in {layout.code_bits}-bit codes: {fit.rms_before:.3g} rms before, "
-        f"{fit.rms_after:.3g} rms after, {fit.worst_after:.3g} at worst"
+        f"Error within each driver's range, in {layout.code_bits}-bit codes: "
+        f"{fit.rms_before:.3g} rms before, {fit.rms_after:.3g} rms after, {fit.worst_after:.3g} at worst"
     )
     if fit.short_drivers:
-        print(
-            f"Note: {fit.short_drivers} of {layout.columns} drivers cannot span that range, and stop at their ends"
-        )
+        print(f"Note: {fit.short_drivers} of {layout.columns} drivers stop short of an end of that range")
     if coarse := int((fit.calibration.states == State.COARSE).sum()):
-        print(
-            f"Note: {coarse} of {layout.columns} drivers are over 1/8 of full scale off, so their knots are coarser"
-        )
+        print(f"Note: {coarse} of {layout.columns} drivers are so far off that their knots are coarser")
     if stuck := [layout.column_name(number) for number in fit.calibration.defects]:
         more = f" and {len(stuck) - _MOST_NAMED} more" if len(stuck) > _MOST_NAMED else ""
         print(f"Note: stuck, and left uncorrected: column {', '.join(stuck[:_MOST_NAMED])}{more}")

@@ -38,7 +38,7 @@ class ColumnFit:
 def fit_sweeps(config: Config, sweeps: np.ndarray, volts: tuple[float, float] | None = None) -> ColumnFit:
     """Fits `sweeps`, shaped (columns, codes). Without `volts`, codes span what every usual driver reaches.
 
-    Unless `column.inverse` is "subtract", each code leads to the one whose voltage is nearest its own share of
+    Unless `column.inverse` is "subtract", each code leads to the one whose voltage is nearest its share of
     `volts`. Knots are placed by least squares over all codes.
     """
     layout = ColumnLayout.of(config)
@@ -60,8 +60,8 @@ def fit_sweeps(config: Config, sweeps: np.ndarray, volts: tuple[float, float] | 
     reachable &= working[:, None]
     require(
         reachable.sum(axis=1).max() > 1,
-        f"the drivers give {sweeps[working].min():.4g} to {sweeps[working].max():.4g} V, which misses the wanted "
-        f"{low:g} to {high:g} V; give --volts in the unit of the sweeps, or leave it out",
+        f"the drivers give {sweeps[working].min():.4g} to {sweeps[working].max():.4g} V, which misses "
+        f"the wanted {low:g} to {high:g} V; give --volts in the unit of the sweeps, or leave it out",
     )
     entries = np.zeros((layout.columns, layout.entries), np.int64)
     states = np.where(working, State.CALIBRATED, State.STUCK)

@@ -25,8 +25,9 @@ def load_sweeps(config: Config, path: Path | str) -> np.ndarray:
         video = layout.video
         raise table.error(
             0,
-            f"has volts for {_count(len(drivers), 'driver')}, but a {video.channels} panel {video.width} wide has "
-            f"{layout.columns}; give the code and then a column for each subpixel column, or correct [video]",
+            f"has volts for {_count(len(drivers), 'driver')}, but a {video.channels} panel "
+            f"{video.width} wide has {layout.columns}; give the code and then the volts of each "
+            "subpixel column, or correct [video]",
         )
     numbers = table.numbers([code_column, *drivers])
     order = _code_order(table, numbers[:, 0], layout)
@@ -66,7 +67,8 @@ def _code_order(table: Table, codes: np.ndarray, layout: ColumnLayout) -> np.nda
     also = f", and {len(missing) - 1} more" if len(missing) > 1 else ""
     raise table.error(
         rows[min(following)],
-        f"code {missing[0]} is missing before code {min(following)}{also}; give a line for every code from 0 to {top}",
+        f"code {missing[0]} is missing before code {min(following)}{also}; "
+        f"give a line for every code from 0 to {top}",
     )
 
 

@@ -1,4 +1,4 @@
-"""Column calibration in a closed loop: the RTL measures simulated drivers, and then corrects video for them."""
+"""Column calibration in a closed loop: the RTL measures simulated drivers, then corrects video."""
 
 import numpy as np
 
@@ -50,11 +50,12 @@ def run(seed: int) -> Scenario:
     return Scenario(
         title="Column calibration",
         description=(
-            f"Each of {video.width} {video.output_bits}-bit column drivers has its own offset, gain, bow and bit "
-            f"weights. With no processor, the core sweeps them against its staircase through comparators that are "
-            f"themselves {comparator.offset_lsb:g} LSB off, cancels that by swapping their inputs, and fills a "
-            "table with an entry for every code. Errors are in LSB of 8 bits, over every level that a driver can "
-            "reach. Black is left at code 0."
+            f"Each of {video.width} {video.output_bits}-bit column drivers has its own offset, gain, bow "
+            "and bit weights. With no processor, the core sweeps them against its staircase through "
+            f"comparators that are themselves {comparator.offset_lsb:g} LSB off, cancels that by swapping "
+            "their inputs, and fills a table with an entry for every code. Errors are in LSB of 8 bits, "
+            "over every level within a driver's range. What remains is black, which is left at code 0, "
+            "and the gaps where a driver's top bits skip a voltage."
         ),
         measure="rms error",
         unit="LSB",

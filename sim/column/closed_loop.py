@@ -33,7 +33,7 @@ class Outcome:
 
 
 def fitting_times(circuit: ColumnCircuit) -> ColumnConfig:
-    """The configured options, with the shortest waits in which this circuit settles to half a reading's step."""
+    """The configured options, with waits in which this circuit just settles to half a reading's step."""
     layout, line = circuit.layout, circuit.line
     time_constant = line.time_constant(storage=layout.column.load == "row")
     return replace(
@@ -76,7 +76,14 @@ def self_calibrate(
         raise SimulationError("the calibration stopped before its end")
     readings = logged_readings(layout, circuit.conversions, options)
     wanted = {column: readings[column] for column in columns}
-    golden = calibrate(config, wanted, options.average, nearest=options.nearest, earlier=earlier)
+    golden = calibrate(
+        config,
+        wanted,
+        options.average,
+        nearest=options.nearest,
+        least_step=options.least_step or 0,
+        earlier=earlier,
+    )
     return Outcome(read_table(harness), golden, clocks)
 
 
@@ -88,7 +95,7 @@ def read_table(harness: Harness) -> ColumnCalibration:
 def logged_readings(
     layout: ColumnLayout, conversions: Sequence[Conversion], options: ColumnConfig
 ) -> dict[int, Readings]:
-    """The log of one calibration, sorted by column. Only the order of each polarity's answers is relied on."""
+    """One calibration's log, by column. Only the order of each polarity's answers is relied on."""
     answers: dict[tuple[int, bool], list[list[int | None]]] = defaultdict(list)
     for conversion in conversions:
         answers[conversion.position, conversion.swapped].append(conversion.answers)

@@ -43,7 +43,7 @@ class Drivers:
         return self.levels[np.arange(len(self.levels)).reshape(drive.shape[-2:]), drive]
 
     def errors_lsb(self, sent: np.ndarray) -> np.ndarray:
-        """The error when wanted code n is sent as `sent[n]`, as (codes, columns); NaN past a driver's range."""
+        """The errors, as (codes, columns), if code n is sent as `sent[n]`; NaN past a driver's range."""
         wanted = np.arange(len(sent))[:, None]
         errors = (self.output(sent).reshape(len(sent), -1) - wanted) / self.lsb
         reachable = (wanted >= self.levels.min(axis=1)) & (wanted <= self.levels.max(axis=1))

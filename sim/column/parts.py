@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class ComparatorModel:
-    """In LSB of 1/255 of full scale. A one-bit comparator has offset and noise, and no resolution of its own."""
+    """In LSB of 1/255 of full scale. The resolution is that of an error word, not of a one-bit answer."""
 
     offset_lsb: float = 3.0
     noise_lsb: float = 0.05

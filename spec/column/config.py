@@ -19,6 +19,7 @@ MAX_GROUPS = 32
 #: About twice the block RAM of the largest ECP5.
 MAX_MEMORY_BITS = 1 << 23
 PAIRS_LOG2_BITS = 3
+LEAST_STEP_BITS = 4
 SETTLING_BITS = 20
 CONVERSION_BITS = 16
 SERIAL_BITS = 8
@@ -47,6 +48,7 @@ class ColumnConfig(Section, frozen=True):
     average: Average = "signed"
     order: Order = "by_column"
     pairs: int = 1
+    least_step: int | None = None  # None: three steps of a reading, or 3/8 of a code if that is less
     probes: bool = True
     load_row: int = 0
     settling_clocks: int = 1000
@@ -84,6 +86,10 @@ class ColumnConfig(Section, frozen=True):
         """This table with every default filled in, checked against the picture."""
         filled = replace(self, fraction_bits=self.fraction_bits or max(3, 12 - video.output_bits))
         require_range("column.fraction_bits", filled.fraction_bits, 1, 18 - video.output_bits)
+        half_code = 1 << filled.fraction_bits - 1
+        least_step = min(3, 3 * half_code // 4) if self.least_step is None else self.least_step
+        require_range("column.least_step", least_step, 0, min(half_code, (1 << LEAST_STEP_BITS) - 1))
+        filled = replace(filled, least_step=least_step)
         require_range("column.groups", self.groups, 1, min(MAX_GROUPS, video.width))
         require_range("column.load_row", self.load_row, 0, video.height - 1)
         usable = [count for count in KNOT_COUNTS if count <= video.output_max]

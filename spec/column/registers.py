@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..config import Config
 from ..registers import Access, Bank, Field, Register, Table, event_registers, value_register
-from .config import AVERAGES, CONVERSION_BITS, PAIRS_LOG2_BITS, SERIAL_BITS, SETTLING_BITS
+from .config import AVERAGES, CONVERSION_BITS, LEAST_STEP_BITS, PAIRS_LOG2_BITS, SERIAL_BITS, SETTLING_BITS
 from .layout import STATE_BITS, ColumnLayout, State
 from .pins import row_bits
 
@@ -104,6 +104,9 @@ def _options(layout: ColumnLayout) -> list[Register]:
     ]
     if layout.has_nearest:
         mode.append(Field("nearest", 10, 1, _CONTROL, "1 nearest code, 0 subtract.", int(column.nearest)))
+    if layout.full:
+        text = "With nearest: move on to another code only if it measured this many steps higher."
+        mode.append(Field("least_step", 12, LEAST_STEP_BITS, _CONTROL, text, column.least_step or 0))
     first, last = _column(_CONTROL), _column(_CONTROL, layout.video.width - 1, layout.colours - 1)
     registers = [
         Register("column_mode", 0x220, "How to measure. Read at the start.", tuple(mode)),

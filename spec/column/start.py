@@ -23,8 +23,12 @@ def option_registers(
         "by_polarity": int(options.order == "by_polarity"),
         "probes": int(options.probes),
     }
+    if layout.has_nearest:
+        mode["nearest"] = int(options.nearest)
+    if layout.full and options.least_step is not None:
+        mode["least_step"] = options.least_step
     registers = {
-        "column_mode": mode | {"nearest": int(options.nearest)} if layout.has_nearest else mode,
+        "column_mode": mode,
         "column_settling": {"value": options.settling_clocks},
         "column_conversion": {"value": options.conversion_clocks},
         "column_serial": {"value": options.serial_clocks},

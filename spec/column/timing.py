@@ -5,7 +5,7 @@ from .layout import ColumnLayout, Probe
 
 
 def calibration_clocks(layout: ColumnLayout, options: ColumnConfig | None = None) -> int:
-    """Clocks to calibrate every column, to within a few percent. An outside fixture's own time comes on top."""
+    """Clocks to calibrate every column, to within a few percent. A fixture's own time comes on top."""
     options = options or layout.column
     pulse, settling = 2 * (options.serial_clocks + 2), options.settling_clocks + 2
     capture = options.conversion_clocks + 2 + pulse + 4
