@@ -7,6 +7,7 @@ import jinja2
 import numpy as np
 
 from ..hdl.verilog import core_design
+from ..spec.ageing.config import AgeingLayout
 from ..spec.config import Config
 from ..spec.formats import ceil_div
 from ..spec.packing import Words, pack, split, unpack
@@ -18,6 +19,8 @@ from .pins import SimulationError
 from .tools import find_tool, run_tool
 
 _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
+#: Clocks without a beat that count as a hang. Video also waits while the ageing block clears its counters.
+_PATIENCE, _CLOCKS_A_COUNTER = 1 << 17, 16
 
 
 def hex_lines(rows: Words, bits: int) -> bytes:
@@ -72,6 +75,7 @@ def bench_files(
         beats=len(frames) * video.beats_per_frame,
         line_beats=video.beats_per_line,
         lines=video.height,
+        patience=_PATIENCE + (_CLOCKS_A_COUNTER * AgeingLayout.of(config).slot_count if config.ageing else 0),
         in_bits=video.tdata_bits(video.input_bits),
         out_bits=video.tdata_bits(video.output_bits),
         address_bits=ADDRESS_BITS,

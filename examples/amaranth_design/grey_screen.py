@@ -10,7 +10,7 @@ import sys
 from amaranth import Module, Mux, Signal
 from amaranth.back import verilog
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from unmura.hdl.core import Core
 from unmura.host.files.calibration import load_calibration

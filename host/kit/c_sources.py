@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ...spec.ageing.formats import CURVE_WORDS, LEARNT_POINTS
 from ...spec.config import Config
 from ...spec.register_map import IDENTITY, MAP_VERSION, RegisterMap
 from ...spec.registers import Register
@@ -55,6 +56,7 @@ def driver_sources() -> dict[str, str]:
 
 def _driver_map() -> str:
     defined = {"IDENTITY": f"{IDENTITY:#x}u", "MAP_VERSION": f"{MAP_VERSION}u"}
+    defined |= {"CURVE_WORDS": f"{CURVE_WORDS}u", "LEARNT_POINTS": f"{LEARNT_POINTS}u"}
     # A field is widest in the first of these cores, and so that one has the last word.
     for _, registers in reversed(every_core()):
         for register in registers.registers:

@@ -15,7 +15,7 @@ from .budget import budget
 from .export import export
 from .generate import generate
 from .memory_files import Format
-from .parts import Part
+from .parts import Part, parse_blanking
 from .starter import init, parse_size
 from .vectors import vectors
 from .written import Written
@@ -58,11 +58,27 @@ def generate_command(
             help="Also write this part alone, as NAME_PART.v. May be repeated.", case_sensitive=False
         ),
     ] = None,
+    blanking: Annotated[
+        str | None,
+        typer.Option(
+            metavar="F,S,B,F,S,B",
+            help="For video_out: front porch, sync and back porch, in clocks across and then in lines down.",
+            show_default="88,44,148,4,5,36, as in 1080p60",
+        ),
+    ] = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="For video_out: lock to a source that cannot wait.")
+    ] = False,
 ) -> None:
     """Write the core as one Verilog file, with its registers, constraints and C driver."""
     config = load_config(config_path)
     calibration = load_calibration(cal, config) if cal else None
-    _report(generate(config, output, calibration, clock_mhz=clock, parts=part or ()))
+    raster = () if blanking is None else parse_blanking(blanking)
+    _report(
+        generate(
+            config, output, calibration, clock_mhz=clock, parts=part or (), blanking=raster, follow=follow
+        )
+    )
 
 
 def export_command(

@@ -1,6 +1,6 @@
 """The core's Verilog, and the files that go with it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ...spec.calibration import Calibration
@@ -30,6 +30,8 @@ def generate(
     *,
     clock_mhz: float | None = None,
     parts: Collection[Part | str] = (),
+    blanking: Sequence[int] = (),
+    follow: bool = False,
 ) -> Written:
     """Writes `NAME.v` and its kit. A `calibration` is built in as reset values and initial table contents."""
     from ...hdl.verilog import core_design
@@ -39,6 +41,10 @@ def generate(
     require_range("the clock in MHz", clock_mhz, 0.001, 5000)
     for part in parts:
         require(part in list(Part), f"there is no part {part!r}; use {', '.join(Part)}")
+    require(
+        Part.video_out in parts or not (blanking or follow),
+        "--blanking and --follow shape the part video_out; add --part video_out",
+    )
     name, registers = config.name, register_map(config)
     images: Files = {}
     notes = []
@@ -52,7 +58,7 @@ def generate(
             for entry in entries
         ]
     with stage("Generating Verilog"):
-        extras = [part_design(config, part) for part in Part if part in parts]
+        extras = [part_design(config, part, blanking, follow) for part in Part if part in parts]
         designs = [core_design(config, calibration), *extras]
     files: Files = {f"{design.name}.v": design.verilog for design in designs}
     files |= {f"{design.name}.veo": instance_template(design) for design in designs}

@@ -1,5 +1,7 @@
 """Modules that stand beside the core and can be generated alone."""
 
+import re
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
@@ -11,16 +13,37 @@ if TYPE_CHECKING:
 
 
 class Part(StrEnum):
+    video_in = "video_in"
+    video_out = "video_out"
+    panel_timing = "panel_timing"
     backplane = "backplane"
 
 
-def part_design(config: Config, part: Part) -> "Design":
-    """The module `NAME_PART`."""
+def parse_blanking(text: str) -> list[int]:
+    require(
+        re.fullmatch(r"\s*\d{1,5}(?:[,\s]+\d{1,5}){5}\s*", text),
+        f"--blanking is {text!r}; give front porch, sync and back porch across and then down, "
+        "such as 88,44,148,4,5,36",
+    )
+    return [int(number) for number in re.findall(r"\d+", text)]
+
+
+def part_design(config: Config, part: Part, blanking: Sequence[int] = (), follow: bool = False) -> "Design":
+    """The module `NAME_PART`. `blanking` and `follow` are for `video_out`."""
+    from ...hdl.ageing.panel_timing import PanelTiming
+    from ...hdl.ageing.sync_adapters import Raster, StreamToSync, SyncToStream
     from ...hdl.column.backplane import ColumnBackplane
     from ...hdl.verilog import to_verilog
 
     require(
-        config.column is not None,
+        part != Part.backplane or config.column is not None,
         "the backplane belongs to the column block; add [column] to the configuration",
     )
-    return to_verilog(ColumnBackplane(config), f"{config.name}_{part.name}")
+    video = config.video
+    makers = {
+        Part.video_in: lambda: SyncToStream(video, video.input_bits),
+        Part.video_out: lambda: StreamToSync(video, video.output_bits, Raster(*blanking), follow=follow),
+        Part.panel_timing: lambda: PanelTiming(video.tdata_bits(video.output_bits)),
+        Part.backplane: lambda: ColumnBackplane(config),
+    }
+    return to_verilog(makers[part](), f"{config.name}_{part}")

@@ -86,8 +86,10 @@ class CDriver:
         for each in (self.device, *arguments):
             if isinstance(each, bytes | ctypes.Array):
                 passed += [each, c_size_t(len(each))]
+            elif each is None:
+                passed.append(None)
             else:
-                passed.append(c_uint32(each) if isinstance(each, int) else each and byref(each))
+                passed.append(c_uint32(each) if isinstance(each, int) else byref(each))
         result = getattr(library(), f"unmura_{name}")(*passed)
         if self._raised:
             raise self._raised.pop(0)

@@ -48,7 +48,7 @@ def shows(core, tables, rng):
 
 
 def under_video(core, rng, count, action):
-    """(input, output) of frames that flow, slowly and with hardly a gap between them, all through `action`."""
+    """(input, output) of frames that flow slowly, with hardly a gap between them, through `action`."""
     frames = random_frames(VIDEO, rng, count)
     core.send(to_beats(VIDEO, frames, VIDEO.input_bits, line_blanking=200, frame_blanking=30))
     core.run(2000)

@@ -10,7 +10,9 @@ import pytest
 from tb.kit.projects import EXTERNAL, ON_CHIP, ROOT, STRICT_C, contents, tool, write_project
 from tb.stimulus import make_config
 from unmura.hdl.verilog import core_design
+from unmura.host.kit.parts import Part, part_design
 from unmura.host.kit.project_files import constraints
+from unmura.host.output import write_folder
 from unmura.sim.tools import find_verilator
 
 
@@ -65,6 +67,14 @@ def test_two_cores_meet_in_one_design_through_their_templates(two_cores, icarus)
     assert printed == ""
 
 
+def test_every_part_stands_alone(icarus, tmp_path):
+    config = make_config(4, 2, "mono", column={})
+    designs = [part_design(config, part) for part in Part]
+    write_folder(tmp_path, {f"{each.name}.v": each.verilog for each in designs})
+    tops = [f"-sunmura_core_{part}" for part in Part]
+    assert tool("iverilog", "-g2005", "-o", os.devnull, *tops, *tmp_path.glob("*.v")) == ""
+
+
 @pytest.mark.parametrize("language", ["c", "c++"])
 def test_two_cores_meet_in_one_program(two_cores, unmura, language):
     unmura("export a.toml --cal a.cal -o out")
@@ -103,7 +113,7 @@ def test_an_external_table_is_written_beside_the_core_with_a_warning(unmura, rng
 
 
 def test_constraints_name_the_clock_and_every_asynchronous_input():
-    config = make_config(8, 4, column={"readout": "parallel", "staircase": "fixture"})
+    config = make_config(8, 4, column={"readout": "parallel", "staircase": "fixture"}, ageing={})
     files = constraints(config, 148.5)
     for suffix in ("sdc", "xdc"):
         text = files[f"unmura_core.{suffix}"]
@@ -111,6 +121,8 @@ def test_constraints_name_the_clock_and_every_asynchronous_input():
         assert re.findall(r"set_false_path -from \[get_ports {(.*)}\]", text) == [
             "column_result[*]",
             "column_stepped",
+            "sense_done",
+            "sense_data[*]",
         ]
     assert 'FREQUENCY PORT "aclk" 148.5 MHz;' in files["unmura_core.lpf"]
     assert "set_frequency aclk 148.5" in files["unmura_core.pcf"]
@@ -123,6 +135,9 @@ def test_constraints_name_the_clock_and_every_asynchronous_input():
         ("--clock 0", "clock"),
         ("--clock nan", "clock"),
         ("--part backplane", "[column]"),
+        ("--follow", "--part video_out"),
+        ("--part video_out --blanking 1,2,3", "porch"),
+        ("--part video_out --blanking 1,0,1,1,1,1", "syncs"),
     ],
 )
 def test_bad_input_leaves_earlier_output_untouched(unmura, rng, options, message):

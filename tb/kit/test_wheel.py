@@ -15,7 +15,6 @@ from importlib import metadata
 from pathlib import Path
 
 import numpy as np
-import pytest
 from packaging.requirements import Requirement
 
 from tb.kit.projects import ON_CHIP, ROOT, contents, tool

@@ -28,7 +28,8 @@ typedef enum unmura_result {
     UNMURA_ERROR_FIXTURE = 13,
     UNMURA_ERROR_STORAGE = 14,
     UNMURA_ERROR_NO_CHECKPOINT = 15,
-    UNMURA_ERROR_NO_HISTORY = 16
+    UNMURA_ERROR_NO_HISTORY = 16,
+    UNMURA_ERROR_YOUNGER = 17
 } unmura_result;
 
 /* What a result means, in one sentence. */
@@ -139,6 +140,34 @@ unmura_result unmura_calibrate_columns(const unmura_device *device, uint32_t pol
 /* Both wait until it is so. Without a history, counting starts from zero. Stopping keeps the history. */
 unmura_result unmura_start_ageing(const unmura_device *device);
 unmura_result unmura_stop_ageing(const unmura_device *device);
+
+#define UNMURA_PAGE_BYTES 256u
+
+/* Two slots of flash, 0 and 1, that share no erase block. Every callback returns 0, unless it failed. */
+typedef struct unmura_storage {
+    int (*erase)(void *context, unsigned slot);
+    /* After an erase, whole pages of UNMURA_PAGE_BYTES are written in order, each once. */
+    int (*write)(void *context, unsigned slot, uint32_t offset, const void *data, size_t size);
+    /* A page that is blank, or whose write was cut short, is no failure: give any bytes for it. */
+    int (*read)(void *context, unsigned slot, uint32_t offset, void *data, size_t size);
+    /* External memory, at addresses as the core sees them, past any cache. NULL with counters on chip. */
+    int (*read_memory)(void *context, uint32_t address, void *data, size_t size);
+    int (*write_memory)(void *context, uint32_t address, const void *data, size_t size);
+    uint32_t slot_bytes;
+    void *context;
+} unmura_storage;
+
+/* The least that a slot must hold. */
+unmura_result unmura_slot_bytes(const unmura_device *device, uint32_t *bytes);
+
+/* Saves the wear history beside the newest checkpoint, which outlives a power cut at any moment.
+ * Video and compensation go on; counting pauses while flash is written. */
+unmura_result unmura_save_checkpoint(const unmura_device *device, const unmura_storage *storage);
+
+/* Restores the newest whole checkpoint, and starts ageing. Load the program first. Without `with_learnt`, the
+ * program's learnt table stays. If there is no checkpoint to restore, the core is left as it was. */
+unmura_result unmura_restore_checkpoint(const unmura_device *device, const unmura_storage *storage,
+                                        bool with_learnt);
 
 #ifdef __cplusplus
 }

@@ -5,6 +5,9 @@
 #include "unmura.h"
 #include "unmura_map.h"
 
+/* A stress count, as a checkpoint holds it. */
+#define UM_COUNT_BYTES 6u
+
 /* A field, by its mask. */
 #define UM_LOWEST_BIT(mask) ((mask) & (~(mask) + 1u))
 #define UM_GET(word, mask) (((word) & (mask)) / UM_LOWEST_BIT(mask))
@@ -36,5 +39,34 @@ unmura_result um_modify(const unmura_device *device, uint32_t offset, uint32_t m
  * looks for the core's own note of a refusal. It passes on `so_far`, the result of the accesses. */
 unmura_result um_begin_table(const unmura_device *device, uint32_t table, uint32_t first);
 unmura_result um_end_table(const unmura_device *device, unmura_result so_far);
+
+/* A slot, read or written in order as little-endian numbers. The first failure stays in `result`. */
+typedef struct um_stream {
+    const unmura_storage *storage;
+    unsigned slot;
+    uint32_t offset, crc;
+    unmura_result result;
+    bool has_page;
+    uint8_t page[UNMURA_PAGE_BYTES];
+} um_stream;
+
+void um_seek(um_stream *stream, unsigned slot, uint32_t offset);
+uint64_t um_get(um_stream *in, unsigned bytes);
+void um_put(um_stream *out, uint64_t value, unsigned bytes);
+
+/* A whole table, with `bytes` for each entry. */
+unmura_result um_save_table(const unmura_device *device, um_stream *out, uint32_t table, uint32_t entries,
+                            unsigned bytes);
+unmura_result um_restore_table(const unmura_device *device, um_stream *in, uint32_t table, uint32_t entries,
+                               unsigned bytes);
+
+/* Where the stress counters are: the registers ageing_cells, ageing_slots and ageing_base. */
+typedef struct um_counters {
+    uint32_t rows, columns, per_row, per_cell, repeat, address;
+    bool external;
+} um_counters;
+
+unmura_result um_save_counters(const unmura_device *device, um_stream *out, const um_counters *counters);
+unmura_result um_restore_counters(const unmura_device *device, um_stream *in, const um_counters *counters);
 
 #endif
