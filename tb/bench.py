@@ -29,15 +29,24 @@ from unmura.spec.packing import to_integers
 from unmura.spec.register_map import register_map
 
 PERIOD_NS = 10
+ARGUMENTS_VARIABLE = "BENCH_ARGUMENTS"
+
+
+def save_arguments(folder, design, /, **values):
+    """Leaves `values` for the simulator's process. Give it the result in ARGUMENTS_VARIABLE."""
+    folder.mkdir(parents=True, exist_ok=True)
+    values["ports"] = {port.name: port.is_input for port in design.ports}
+    (folder / "arguments.pickle").write_bytes(pickle.dumps(values))
+    return folder / "arguments.pickle"
 
 
 def arguments():
     """The keyword arguments that were given to `run_bench`."""
-    return pickle.loads(Path(os.environ["BENCH_ARGUMENTS"]).read_bytes())
+    return pickle.loads(Path(os.environ[ARGUMENTS_VARIABLE]).read_bytes())
 
 
 def bench_rng():
-    return np.random.default_rng(int(os.environ["BENCH_SEED"]))
+    return np.random.default_rng(int(os.environ["COCOTB_RANDOM_SEED"]))
 
 
 def _ports(dut, *, inputs):

@@ -1,7 +1,6 @@
 """Fixtures for every test: the seed, public data, and running a cocotb bench."""
 
 import os
-import pickle
 import re
 import zlib
 from pathlib import Path
@@ -57,6 +56,7 @@ def run_bench(request, simulator, seed):
     `dut` is a Config for the whole core, a Component, or a Design. The tests get `arguments` from
     `tb.bench.arguments()`, with `config` among them for a whole core.
     """
+    from tb.bench import ARGUMENTS_VARIABLE, save_arguments
     from unmura.hdl.verilog import Design, core_design, to_verilog
     from unmura.sim.cocotb_runner import run_cocotb
     from unmura.spec.config import Config
@@ -71,11 +71,8 @@ def run_bench(request, simulator, seed):
             arguments["config"] = dut
             dut = core_design(dut)
         design = dut if isinstance(dut, Design) else to_verilog(dut, "dut")
-        arguments["ports"] = {port.name: port.is_input for port in design.ports}
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "arguments.pickle").write_bytes(pickle.dumps(arguments))
         waves = os.environ.get("WAVES", "0") not in ("", "0")
-        environment = {"BENCH_ARGUMENTS": str(folder / "arguments.pickle"), "BENCH_SEED": str(seed)}
+        environment = {ARGUMENTS_VARIABLE: str(save_arguments(folder, design, **arguments))}
         passed = run_cocotb(
             design, module, simulator, folder, seed=seed, tests=tests, waves=waves, environment=environment
         )
