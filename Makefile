@@ -42,9 +42,10 @@ lint: .venv/.test ## ruff on everything, mypy on the source
 	@for part in spec golden hdl sim host; do ln -sfn ../../../$$part build/mypy/unmura/$$part; done
 	$(BIN)/mypy -p unmura
 
-format: .venv/.test ## let ruff mend what it can
+format: .venv/.test ## let ruff mend what it can, and rewrite the register reference
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+	$(BIN)/python -m unmura.host.kit.reference > docs/registers.md
 
 synth: .venv/.test ## place and route the three examples, or CONFIG= [DEVICE=], with SEEDS= seeds
 ifeq ($(origin CONFIG),file)
