@@ -69,16 +69,26 @@ def generate_command(
     follow: Annotated[
         bool, typer.Option("--follow", help="For video_out: lock to a source that cannot wait.")
     ] = False,
+    bypass: Bypass = None,
+    keep_black: KeepBlack = True,
+    never_stall: NeverStall = False,
 ) -> None:
     """Write the core as one Verilog file, with its registers, constraints and C driver."""
     config = load_config(config_path)
     calibration = load_calibration(cal, config) if cal else None
     raster = () if blanking is None else parse_blanking(blanking)
-    _report(
-        generate(
-            config, output, calibration, clock_mhz=clock, parts=part or (), blanking=raster, follow=follow
-        )
+    settings = controls(bypass, keep_black, never_stall)
+    written = generate(
+        config,
+        output,
+        calibration,
+        settings,
+        clock_mhz=clock,
+        parts=part or (),
+        blanking=raster,
+        follow=follow,
     )
+    _report(written)
 
 
 def export_command(

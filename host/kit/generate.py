@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from ...spec.calibration import Calibration
+from ...spec.calibration import DEFAULT_CONTROLS, Calibration, Controls
 from ...spec.config import Config
 from ...spec.errors import require, require_range
 from ...spec.register_map import register_map
@@ -27,6 +27,7 @@ def generate(
     config: Config,
     folder: Path | str,
     calibration: Calibration | None = None,
+    controls: Controls = DEFAULT_CONTROLS,
     *,
     clock_mhz: float | None = None,
     parts: Collection[Part | str] = (),
@@ -45,21 +46,29 @@ def generate(
         Part.video_out in parts or not (blanking or follow),
         "--blanking and --follow shape the part video_out; add --part video_out",
     )
+    require(
+        calibration is not None or controls == DEFAULT_CONTROLS,
+        "--bypass, --lift-black and --never-stall are built in with a calibration; add --cal, or export them",
+    )
     name, registers = config.name, register_map(config)
     images: Files = {}
     notes = []
     if calibration is not None:
         calibration.check(config)
-        program = calibration.program(config)
+        program = calibration.program(config, controls)
         registers = registers.preset(program)
         entries, images = external_images(config, program, [Format.bin])
         notes = [
             f"An external table cannot be built in: put {placement(entry)} before aresetn rises."
             for entry in entries
         ]
+        if calibration.ageing is not None:
+            notes.append(
+                "Wear is counted from zero after each reset, until a processor restores a checkpoint."
+            )
     with stage("Generating Verilog"):
         extras = [part_design(config, part, blanking, follow) for part in Part if part in parts]
-        designs = [core_design(config, calibration), *extras]
+        designs = [core_design(config, calibration, controls), *extras]
     files: Files = {f"{design.name}.v": design.verilog for design in designs}
     files |= {f"{design.name}.veo": instance_template(design) for design in designs}
     files |= {

@@ -106,10 +106,12 @@ def test_two_cores_meet_in_one_program(two_cores, unmura, language):
 
 def test_an_external_table_is_written_beside_the_core_with_a_warning(unmura, rng):
     config, calibration = write_project(EXTERNAL, rng)
-    printed = unmura("generate core.toml --cal core.cal -o out")
+    printed = unmura("generate core.toml --cal core.cal -o out --never-stall --lift-black")
     assert "cannot be built in" in printed and "demura.bin" in printed and "0x80004000" in printed
     assert Path("out/demura.bin").read_bytes() == calibration.program(config).images["demura"][1]
-    assert "OUTSIDE_DEMURA_BASE_RESET 0x80004000u" in Path("out/outside_regs.h").read_text()
+    header = Path("out/outside_regs.h").read_text()
+    assert "OUTSIDE_DEMURA_BASE_RESET 0x80004000u" in header and "OUTSIDE_CONTROL_RESET 0x00000004u" in header
+    assert "reg control_never_stall = 1'h1" in Path("out/outside.v").read_text()
 
 
 def test_constraints_name_the_clock_and_every_asynchronous_input():
@@ -135,6 +137,7 @@ def test_constraints_name_the_clock_and_every_asynchronous_input():
         ("--clock 0", "clock"),
         ("--clock nan", "clock"),
         ("--part backplane", "[column]"),
+        ("--never-stall", "--cal"),
         ("--follow", "--part video_out"),
         ("--part video_out --blanking 1,2,3", "porch"),
         ("--part video_out --blanking 1,0,1,1,1,1", "syncs"),
