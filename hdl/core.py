@@ -70,7 +70,9 @@ class Core(wiring.Component):
         m = Module()
         m.submodules.path = path = self._path
         video = self.config.video
-        supplies = [block.supply for block in (path.demura, path.ageing) if hasattr(block, "supply")]
+        supplies = [
+            block.supply for block in (path.demura, path.ageing) if block and hasattr(block, "supply")
+        ]
         m.submodules.framer = framer = Framer(video)
         m.submodules.admission = admission = Admission(video, len(supplies), path.latency)
         m.submodules.queue = queue = OutputQueue(video, path.latency)

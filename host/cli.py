@@ -10,6 +10,7 @@ import typer
 from ..sim.pins import SimulationError
 from ..spec.errors import InputError, ToolError
 from . import commands
+from .ageing.commands import fit_ageing_command
 from .column.commands import fit_column_command
 from .demos.commands import demo_command
 from .demura.commands import fit_demura_command, trim_command
@@ -54,6 +55,7 @@ app.command("patterns")(patterns_command)
 app.add_typer(_fit, name="fit")
 _fit.command("demura")(fit_demura_command)
 _fit.command("column")(fit_column_command)
+_fit.command("ageing")(fit_ageing_command)
 app.command("trim")(trim_command)
 app.command("inspect")(commands.inspect_command)
 app.command("run")(commands.run_command)

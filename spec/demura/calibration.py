@@ -43,6 +43,7 @@ class DemuraCalibration(Stored, frozen=True):
         self.curves.check(layout.video)
         colours, cells = len(layout.video.colours), layout.grid.shape
         pairs = (colours, layout.segments)
+        shape: tuple[int, ...]
         for name, array, shape, number in (
             ("gain_codes", self.gain_codes, (*cells, *pairs), OFFSET),
             ("offset_codes", self.offset_codes, (*cells, *pairs), OFFSET),
