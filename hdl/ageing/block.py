@@ -35,7 +35,8 @@ from .supervisor import Supervisor
 
 #: Clocks from `slot` to `working`.
 WORKING_AT = 8
-_LEVELS_AT = WORKING_AT - LOOKUP_CLOCKS
+_LEVELS_AT = 3
+_WAIT_FOR_GAIN = _LEVELS_AT + LOOKUP_CLOCKS - WORKING_AT
 #: The levels keep enough reads in flight for memory that takes this long to answer.
 _MEMORY_CLOCKS = 256
 
@@ -47,7 +48,7 @@ class AgeingBlock(wiring.Component):
     `drive` is the compensated drive and `picture` the final output, each with its slot, within 100 clocks.
     """
 
-    latency = GainApplier.latency
+    latency = _WAIT_FOR_GAIN + GainApplier.latency
 
     def __init__(self, config: Config, bank: Bank) -> None:
         self._config, self._bank = config, bank
@@ -119,6 +120,7 @@ class AgeingBlock(wiring.Component):
             supervisor.swept.eq(self._counter.swept),
             supervisor.scan_cut.eq(self._sequencer.cut),
             scheduler.abandon.eq(self.slot.abandon),
+            scheduler.apply.eq(self.slot.apply),
             scheduler.running.eq(supervisor.running),
             scheduler.freeze.eq(regs.ageing_control.freeze),
             scheduler.hold.eq(regs.ageing_control.run & ~supervisor.running),
@@ -229,7 +231,7 @@ class AgeingBlock(wiring.Component):
         m.d.comb += [
             applier.slot.eq(slot_stages(m, self.slot, _LEVELS_AT)[-1]),
             applier.use.eq(wanted & good),
-            applier.working.eq(self.working),
+            applier.working.eq(staged(m, self.working, "working", _WAIT_FOR_GAIN)),
             self.aged.eq(applier.aged),
             events.past_end.eq(applier.past_end),
             events.capped.eq(applier.capped),

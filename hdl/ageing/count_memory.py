@@ -1,7 +1,7 @@
 """Counts in external memory: a row is read, changed and written back as a stream."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, fifo, memory, wiring
+from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.ageing.config import AgeingLayout
@@ -18,7 +18,7 @@ PAGE_NUMBER_BITS = MEMORY_ADDRESS_BITS - PAGE_BITS
 _COUNT_WORDS = COUNT_BYTES // LEVEL_BYTES
 #: Bursts of old counts that may be asked for ahead, and slots between `take` and the bus.
 READ_AHEAD_BURSTS = 8
-_QUEUE_SLOTS = 16
+_QUEUE_SLOTS = 32
 _UNANSWERED_BITS = 6
 _SLOT_BITS = 8 * COUNT_BYTES
 _CHANGE = data.StructLayout({"count": COUNT.bits, "level": LEVEL_BITS, "skip": 1})
@@ -55,8 +55,8 @@ class CountMemory(wiring.Component):
         writing = self._write(m, popped)
         m.d.sync += [
             queued.eq(queued + port.take - popped),
-            # It is next looked at two clocks after a take, and may be one take behind.
-            port.available.eq((arrived | port.blank) & (queued < _QUEUE_SLOTS - 1)),
+            # `queued` is a take behind here, which the queue has room for.
+            port.available.eq((arrived | port.blank) & (queued < _QUEUE_SLOTS // 2)),
             port.busy.eq((queued != 0) | writing),
             self.error.eq(beat.valid & beat.payload.error | response.valid & response.payload),
         ]
@@ -121,43 +121,66 @@ class CountMemory(wiring.Component):
             port.old.eq(staged(m, stored.word_select(lane, COUNT.bits), "old")),
             port.unreadable.eq(staged(m, stored[-1], "unreadable")),
         ]
-        return Mux(
-            port.take, (promised + 1)[lane_bits:-1] != received, promised[lane_bits:] != received
-        ), freed
+        now, after = promised[lane_bits:] != received, (promised + 1)[lane_bits:-1] != received
+        return Mux(port.take, after, now), freed
+
+    def _queue(self, m: Module, popped: Signal) -> tuple[data.View, Value]:
+        """Returns the oldest slot that was put, and whether there is one."""
+        port = self.port
+        ram = memory.Memory(shape=_CHANGE.size, depth=_QUEUE_SLOTS, init=[], attrs=BLOCK_RAM)
+        m.submodules.queue = ram
+        writer, reader = ram.write_port(), ram.read_port()
+        head, tail = Signal(range(_QUEUE_SLOTS)), Signal(range(_QUEUE_SLOTS))
+        m.d.sync += [head.eq(head + popped), tail.eq(tail + port.put)]
+        m.d.comb += [
+            writer.en.eq(port.put),
+            writer.addr.eq(tail),
+            writer.data.eq(Cat(port.count, port.level, port.skip)),
+            reader.addr.eq(head),
+        ]
+        filled = Signal()
+        m.d.sync += filled.eq((head != tail) & ~popped)
+        return _CHANGE(staged(m, reader.data, "oldest")), filled
 
     def _write(self, m: Module, popped: Signal) -> Value:
         """Gathers slots into bus words and sends them. Returns whether any is unsent or unanswered."""
         port, layout, write = self.port, self._layout, self.write
-        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=_CHANGE.size, depth=_QUEUE_SLOTS + 1)
-        change = _CHANGE(queue.r_data)
-        m.d.comb += [queue.w_en.eq(port.put), queue.w_data.eq(Cat(port.count, port.level, port.skip))]
-
+        change, filled = self._queue(m, popped)
         # The words that are complete and wait to be sent: those of counts, then one of levels.
         due = Signal(self._beats_per_slot + 1)
-        m.d.comb += queue.r_en.eq(popped)
-        m.d.sync += [popped.eq(queue.r_rdy & ~popped & ~due.any())]
+        m.d.sync += popped.eq(filled & ~popped & ~due.any())
         place, last_place = wrapping_counter(m, layout.slots_per_word, "place", step=popped, clear=0)
         lane = place[: self._slots_per_beat.bit_length() - 1]
         counts = Signal(data.ArrayLayout(_SLOT_BITS, self._slots_per_beat), reset_less=True)
         levels = Signal(data.ArrayLayout(8 * LEVEL_BYTES, layout.slots_per_word), reset_less=True)
-        readable, counts_readable = Signal(layout.slots_per_word, reset_less=True), Signal()
+        readable, counts_readable = Signal(layout.slots_per_word, reset_less=True), Signal(reset_less=True)
+        for number in range(self._slots_per_beat):
+            with m.If(popped & (lane == number)):
+                m.d.sync += counts[number].eq(change.count)
+        for number in range(layout.slots_per_word):
+            with m.If(popped & (place == number)):
+                m.d.sync += [levels[number].eq(change.level), readable[number].eq(~change.skip)]
         with m.If(popped):
-            m.d.sync += [counts[lane].eq(change.count), counts_readable.eq(~change.skip)]
-            m.d.sync += [levels[place].eq(change.level), readable.bit_select(place, 1).eq(~change.skip)]
+            m.d.sync += counts_readable.eq(~change.skip)
             m.d.sync += due.eq(Cat(lane.all().replicate(self._beats_per_slot), last_place))
 
-        word, unanswered, send = Signal(len(port.word) + 2), Signal(_UNANSWERED_BITS), Signal()
-        of_levels = ~due[:-1].any()
-        sent = Signal()
+        unanswered, send, sent = Signal(_UNANSWERED_BITS), Signal(), Signal()
         m.d.sync += [
             send.eq(due.any() & ~send & ~write.burst.valid & ~write.beat.valid & ~unanswered[-1]),
             sent.eq(send),
-            unanswered.eq(unanswered + sent - write.error.valid),
+            unanswered.eq(
+                unanswered
+                + Cat(sent ^ write.error.valid, (~sent & write.error.valid).replicate(len(unanswered)))
+            ),
         ]
-        chosen = staged(m, of_levels, "chosen")
-        level_word = Signal.like(port.word, name="level_word")
-        address = Mux(chosen, self._address(self.level_page, level_word), self._address(self.page, word))
-        count_word = Mux(due[0], counts.as_value(), counts.as_value()[self._bus_bits :])
+        of_levels = staged(m, ~due[:-1].any(), "of_levels")
+        word, level_word = (
+            Signal(len(port.word) + 2, reset_less=True),
+            Signal(len(port.word), reset_less=True),
+        )
+        address = Mux(of_levels, self._address(self.level_page, level_word), self._address(self.page, word))
+        halves = counts.as_value()
+        count_word = Mux(due[0], halves[:32], halves[32:]) if self._beats_per_slot > 1 else halves
         level_strobe = Cat(bit.replicate(LEVEL_BYTES) for bit in readable)
         m.d.comb += write.beat.payload.last.eq(1)
         for channel in (write.burst, write.beat):
@@ -165,14 +188,14 @@ class CountMemory(wiring.Component):
         with m.If(send):
             m.d.sync += [
                 write.burst.payload.address.eq(address),
-                write.beat.payload.data.eq(Mux(chosen, levels, count_word)),
+                write.beat.payload.data.eq(Mux(of_levels, levels, count_word)),
                 write.beat.payload.strobe.eq(
-                    Mux(chosen, level_strobe, counts_readable.replicate(len(level_strobe)))
+                    Mux(of_levels, level_strobe, counts_readable.replicate(len(level_strobe)))
                 ),
                 due.eq(due & (due - 1)),
-                word.eq(word + ~chosen),
-                level_word.eq(level_word + chosen),
             ]
         with m.If(port.open):
-            m.d.sync += [word.eq(port.word * _COUNT_WORDS), level_word.eq(port.word)]
+            m.d.sync += word.eq(port.word << 2)
+        with m.Elif(send & ~of_levels):
+            m.d.sync += [word.eq(word + 1), level_word.eq(word[2:])]
         return popped | due.any() | sent | (unanswered != 0)

@@ -70,7 +70,7 @@ class CountRam(wiring.Component):
             Signal(),
             Signal(),
             Signal(),
-            Signal(READ_LATENCY - 1),
+            Signal(READ_LATENCY),
         )
         m.d.sync += [
             chosen.eq(bus.start & (bus.table == self._table.number)),
@@ -111,7 +111,7 @@ class CountRam(wiring.Component):
             port.old.eq(staged(m, Cat(low, high), "old")),
             bus.done.eq(refuse | host_write | progress[-1]),
             bus.refused.eq(refuse),
-            bus.read_data.eq(Mux(progress[-1], Mux(bus.word[0], high, low), 0)),
+            bus.read_data.eq(staged(m, Mux(progress[-2], Mux(bus.word[0], high, low), 0), "read_data")),
         ]
         if self._watched:
             parts = (

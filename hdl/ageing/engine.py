@@ -186,7 +186,7 @@ class Engine(wiring.Component):
                     ]
         host_address = staged(m, (first_word + bus.index[: len(address)])[: len(address)], "host_address")
 
-        asking, refuse, progress, write = Signal(), Signal(), Signal(3), Signal()
+        asking, refuse, progress, write = Signal(), Signal(), Signal(4), Signal()
         forbidden = guarded & bus.write & self.locked
         host_turn = asking & ~engine_turn
         m.d.sync += [
@@ -204,6 +204,6 @@ class Engine(wiring.Component):
             write_port.data.eq(Mux(progress[0], bus.write_data, a)),
             bus.done.eq(refuse | progress[-1]),
             bus.refused.eq(refuse),
-            bus.read_data.eq(Mux(progress[-1] & ~bus.write, loaded, 0)),
+            bus.read_data.eq(staged(m, Mux(progress[-2] & ~bus.write, loaded, 0), "read_data")),
         ]
         return loaded

@@ -16,7 +16,7 @@ from .level_ram import beat_levels
 _SPAN_BITS = LEVEL_BITS - BETWEEN_BITS
 _SPAN = data.StructLayout({"gain": GAIN.bits, "rise": GAIN.bits, "past_end": 1, "capped": 1})
 #: Clocks from a level to its gain.
-LOOKUP_CLOCKS = 5
+LOOKUP_CLOCKS = 7
 
 
 class GainApplier(wiring.Component):
@@ -117,6 +117,8 @@ def _interpolated(m: Module, span: data.View, level: Value, use: Value, name: st
     # An unwritten span has gain 0. It is reached only by a level that memory has corrupted.
     use = use & (staged(m, level[-2:], f"top_{name}", 2) != 0b11)
     between = staged(m, Mux(use, staged(m, level[:BETWEEN_BITS], f"between_{name}", 2), 0), f"along_{name}")
-    climb = staged(m, staged(m, span.rise, f"rise_{name}") * between, f"climb_{name}")
-    start = staged(m, Mux(use, span.gain, GAIN.one), f"start_{name}", 2)
+    # Two registers on each side let the inner ones be placed beside the multiplier.
+    between, rise = staged(m, between, f"near_{name}"), staged(m, span.rise, f"rise_{name}", 2)
+    climb = staged(m, rise * between, f"climb_{name}", 2)
+    start = staged(m, Mux(use, span.gain, GAIN.one), f"start_{name}", 4)
     return staged(m, (Cat(1, start) + climb[BETWEEN_BITS - 1 :])[1 : GAIN.bits + 1], f"gain_{name}")

@@ -51,7 +51,7 @@ class SampleScheduler(wiring.Component):
 
     def __init__(self, layout: AgeingLayout, table: Table) -> None:
         self._layout, self._table = layout, table
-        flags_in = "abandon running freeze hold restart locked finished dropped sensed"
+        flags_in = "abandon apply running freeze hold restart locked finished dropped sensed"
         flags_out = "claimed busy counting active frame_active missed sense_due"
         super().__init__(
             {
@@ -83,8 +83,9 @@ class SampleScheduler(wiring.Component):
         _, at_bottom = wrapping_counter(m, layout.rows, "row", step=entered, clear=self.abandon)
         wraps = entered & at_bottom | self.abandon & ~at_top
 
-        with m.If(at_top & ~entered):
+        with m.If(self.apply):
             m.d.sync += [interval.eq(self.interval), phi.eq(self.phi)]
+        with m.If(at_top & ~entered):
             m.d.sync += [until.eq(position["phase"]), sampled.eq(position["phase"] == 0)]
             m.d.sync += self.counting.eq(self.running & ~self.freeze)
         with m.If(entered):
@@ -176,8 +177,7 @@ class SampleScheduler(wiring.Component):
             m.d.sync += rounds.eq(0)
         with m.Elif(self.finished & self.sample.with_patches & ~at_most):
             m.d.sync += rounds.eq(rounds + 1)
-        automatic = staged(m, self.sense_rounds != 0, "automatic")
-        m.d.sync += self.sense_due.eq(automatic & (rounds >= self.sense_rounds))
+        m.d.sync += self.sense_due.eq(self.sense_rounds.any() & (rounds >= self.sense_rounds))
         return rounds
 
     def _host(self, m: Module, position: dict[str, Signal], rounds: Signal) -> None:

@@ -1,6 +1,6 @@
 """The three timed phases that read one diode's voltage, and the handshake with the ADC."""
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Signal
 from amaranth.lib import cdc, data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -22,7 +22,7 @@ def sense_pins(site_bits: int, adc_bits: int) -> wiring.Signature:
 class SenseSequencer(wiring.Component):
     """After `start`: precharge (REF, SEN), discharge (SEN), sample (SEN, SAM), convert, and pulse `done`.
 
-    With `test`, SEN stays off and REF on, so that the ADC reads the precharge voltage. The phases run only in
+    With `test`, SEN stays off, so that the ADC reads the precharge voltage. The phases run only in
     `blank`; if it ends first, they start again in the next. `failed` comes with `done` if the ADC did not
     answer, or if `cancel` cut the reading short, which `cut` tells. `site` and `test` hold meanwhile.
     """
@@ -81,7 +81,7 @@ class SenseSequencer(wiring.Component):
         connected = precharge | discharge | sample
         m.d.sync += [
             was_low.eq((sample | fsm.ongoing("convert")) & (was_low | ~converted)),
-            pins.ref.eq(Mux(self.test, connected, precharge)),
+            pins.ref.eq(precharge),
             pins.sen.eq(connected & ~self.test),
             pins.sam.eq(sample),
         ]

@@ -15,12 +15,12 @@ from ..pipeline import saturated, staged
 
 
 class StressWeigher(wiring.Component):
-    """increment = α[colour](level) × level + Φ, rounded and saturated, or 0 without `valid`. Eight clocks.
+    """increment = α[colour](level) × level + Φ, rounded and saturated, or 0 without `valid`. Ten clocks.
 
     The host reads the weights back in clocks without `valid`.
     """
 
-    latency = 8
+    latency = 10
 
     def __init__(self, layout: AgeingLayout, tables: Sequence[Table]) -> None:
         self._layout, self._tables = layout, tables
@@ -45,9 +45,10 @@ class StressWeigher(wiring.Component):
 
         colour = staged(m, self.colour, "colour", TableMemory.latency)
         weight = staged(m, Array(each.entry[0] for each in memories)[colour], "weight")
-        product = staged(m, weight[: WEIGHT.bits] * staged(m, self.level, "level", 4), "product")
+        mantissa = staged(m, weight[: WEIGHT.bits], "mantissa")
+        product = staged(m, mantissa * staged(m, self.level, "level", 5), "product", 2)
         aligned = product << ALIGNED_BITS - layout.tap_bits
-        fine = staged(m, weight[WEIGHT.bits], "fine")
+        fine = staged(m, weight[WEIGHT.bits], "fine", 3)
         halves = staged(
             m, Mux(fine, aligned[WEIGHT_SHIFT + FINE_SHIFT - 1 :], aligned[WEIGHT_SHIFT - 1 :]), "halves"
         )
