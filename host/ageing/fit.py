@@ -1,0 +1,179 @@
+"""From a learning period's log to each colour's table of stress, ΔV and loss."""
+
+from dataclasses import dataclass
+from math import isfinite
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import make_smoothing_spline
+from scipy.optimize import isotonic_regression
+
+from ...spec.ageing.calibration import AgeingCalibration
+from ...spec.ageing.formats import DEFAULT_INTERVAL, LEARNT_POINTS, STRESS, stress_per_hour
+from ...spec.config import Config
+from ...spec.curves import Curves
+from ...spec.errors import InputError, require, require_range
+from ..files.calibration import check_updatable, update_calibration
+from .log import AgeingLog, Series, load_log
+
+#: What a log of unknown scale is taken to span, in hours at full drive, and how far sensing may then correct.
+ASSUMED_HOURS = 10_000
+_RATIO_FOR_ASSUMED_HOURS = 256
+#: Longer logs are averaged down to this many readings, and shorter ones are too short to smooth.
+_MOST_READINGS, _FEWEST_TO_SMOOTH = 200, 8
+_LEAST_LAST_STRESS = 256
+_MOST_LOSS = 0.99
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeingOptions:
+    #: The hours at full drive that the log's greatest stress stands for.
+    hours: float | None = None
+    #: The log's stress is the core's own, as `ageing_log` gives it.
+    core_stress: bool = False
+    #: Frames between two samples of a pixel, and frames a second.
+    interval: int = DEFAULT_INTERVAL
+    frame_rate: float = 60
+    cap: float = 2
+    acceleration: float = 1.7
+    #: For the curves that are used when the calibration has no demura section.
+    gamma: float = 2.2
+    panel_gamma: float = 2.2
+
+    def __post_init__(self) -> None:
+        require(self.hours is None or not self.core_stress, "give --hours or --core-stress, not both")
+        require(self.hours is None or (isfinite(self.hours) and self.hours > 0), "--hours must be above 0")
+        for name, low, high in (
+            ("interval", 1, 0xFFFF),
+            ("frame_rate", 1, 1000),
+            ("cap", 1, 3.99),
+            ("acceleration", 0.5, 4),
+            ("gamma", 0.5, 4),
+            ("panel_gamma", 0.5, 4),
+        ):
+            require_range(f"--{name.replace('_', '-')}", getattr(self, name), low, high)
+
+
+def fit_ageing(
+    config: Config, log: Path | str, output: Path | str, options: AgeingOptions | None = None
+) -> AgeingCalibration:
+    """Fits a log, and replaces the ageing section of `output`. Its `notes["remarks"]` say what was assumed."""
+    require(config.ageing is not None, "the configuration has no [ageing] table; add one, even empty")
+    check_updatable(output, config)
+    calibration = fit_log(config, load_log(config, log), options)
+    update_calibration(output, config, ageing=calibration)
+    return calibration
+
+
+def fit_log(config: Config, log: AgeingLog, options: AgeingOptions | None = None) -> AgeingCalibration:
+    assert config.ageing is not None
+    options, remarks = options or AgeingOptions(), list(log.notes)
+    tables = [_colour_table(log, series, remarks) for series in log.series.values()]
+
+    greatest, per_hour = (
+        max(table[-1, 0] for table in tables),
+        stress_per_hour(options.interval, options.frame_rate),
+    )
+    assumed = options.hours is None and not options.core_stress and not log.in_hours
+    hours = options.hours or (greatest / per_hour if options.core_stress else greatest)
+    if assumed:
+        hours = min(ASSUMED_HOURS, STRESS.highest // per_hour)
+        remarks.append(
+            f"the greatest stress, {greatest:g}, is taken for {hours:,.0f} hours at full drive. Sensing corrects "
+            "that; for counting alone to be right, give --hours"
+        )
+    require(
+        _LEAST_LAST_STRESS <= hours * per_hour <= STRESS.highest,
+        f"{log.path}: its greatest stress comes to {hours:g} hours at full drive, and the counters span "
+        f"{_LEAST_LAST_STRESS / per_hour:.3g} to {STRESS.highest / per_hour:,.0f}; change --hours or --interval",
+    )
+    loss = max(table[-1, 2] for table in tables)
+    if (gain := 1 + loss if config.ageing.gain_law == "linear" else 1 / (1 - loss)) > config.ageing.headroom:
+        remarks.append(f"the table ends at a gain of {gain:.3f}, and white clips beyond ageing.headroom")
+
+    curves = Curves.power_law(
+        config.video, gamma=options.gamma, panel_gamma=options.panel_gamma, peak=1 / config.ageing.headroom
+    )
+    return AgeingCalibration(
+        curves=curves,
+        points=tuple(_in_counts(table, hours * per_hour / greatest) for table in tables),
+        acceleration=options.acceleration,
+        interval=options.interval,
+        sense_rounds=int(np.clip(round(3600 * options.frame_rate / options.interval), 1, 0xFFFF)),
+        cap=options.cap,
+        notes={"hours": round(float(hours), 3), "remarks": list(dict.fromkeys(remarks))},
+        **({"plausible_ratio": _RATIO_FOR_ASSUMED_HOURS} if assumed else {}),
+    )
+
+
+def _colour_table(log: AgeingLog, patches: list[Series], remarks: list[str]) -> np.ndarray:
+    """Rows of stress, ΔV and loss that never fall, without the unworn one."""
+    rows = np.concatenate([_wear(each, remarks) for each in patches])
+    if len(patches) > 1:
+        rows = np.vstack([np.zeros(3), rows[np.argsort(rows[:, 0], kind="stable")]])
+        stress, volts, loss = _rising(*rows.T, remarks=[])
+        rows = np.c_[stress, volts, loss][1:]
+    rows[:, 1:] = np.clip(rows[:, 1:], 0, (np.inf, _MOST_LOSS))
+    for column, problem in ((2, "the luminance has not fallen"), (1, "ΔV has not risen")):
+        if rows[-1, column] < 1e-9:
+            raise InputError(
+                f"{log.path}, line {patches[-1].line}: {problem} by this colour's last line; "
+                "check the columns' names, or age the patches for longer"
+            )
+    if len(rows) > LEARNT_POINTS:
+        # Wear is steepest at first, so the points crowd there.
+        stress = np.maximum(rows[-1, 0] * np.linspace(0, 1, LEARNT_POINTS + 1)[1:] ** 3, rows[0, 0])
+        rows = np.c_[stress, *(np.interp(stress, rows[:, 0], column) for column in rows.T[1:])]
+    return rows
+
+
+def _wear(series: Series, remarks: list[str]) -> np.ndarray:
+    """One patch's rows of stress, ΔV and loss."""
+    stress, volts, darkness = _rising(series.stress, series.volts, -series.luminance, remarks=remarks)
+    if stress[0] == 0:
+        return np.c_[stress, volts - volts[0], 1 - darkness / darkness[0]][1:]
+    # The first luminance is where the early readings point as ΔV goes to 0, unless they are whole voltages.
+    early = slice(max(2, len(stress) // 3))
+    first = darkness[0]
+    if volts[0] > 10 * np.ptp(volts):
+        volts = volts - volts[0]
+    elif np.ptp(volts[early]) > 0:
+        first = min(first, np.polynomial.polynomial.polyfit(volts[early], darkness[early], 1)[0])
+    remarks.append("the log has no line at stress 0, so the first luminance is estimated from the earliest")
+    return np.c_[stress, volts, 1 - darkness / first]
+
+
+def _rising(stress: np.ndarray, *columns: np.ndarray, remarks: list[str]) -> list[np.ndarray]:
+    """Distinct stresses, and each column as a rising function of them. Readings that already rise are kept."""
+    along = np.sqrt(stress / stress[-1])  # wear is close to a straight line in this
+    keys = np.ceil(along * _MOST_READINGS) if len(np.unique(along)) > _MOST_READINGS else along
+    _, group, weights = np.unique(keys, return_inverse=True, return_counts=True)
+    stress, along, *means = (np.bincount(group, each) / weights for each in (stress, along, *columns))
+    fitted = [stress]
+    for values in means:
+        if (np.diff(values) < 0).any():
+            remarks.append("the readings are noisy, and were fitted with curves that never turn back")
+            if len(values) >= _FEWEST_TO_SMOOTH:
+                values = _smoothed(along, values, weights)
+            values = isotonic_regression(values, weights=weights).x
+        fitted.append(values)
+    return fitted
+
+
+def _smoothed(along: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A smoothing spline, as stiff as cross-validation allows."""
+    best, least = values, np.inf
+    unit = np.eye(len(values))
+    for stiffness in weights.sum() * np.geomspace(1e-7, 1e-2, 6):
+        hat = make_smoothing_spline(along, unit, w=weights, lam=stiffness)(along)
+        smooth = hat @ values
+        error = np.sum(weights * (values - smooth) ** 2) / (len(values) - np.trace(hat)) ** 2
+        if error < least:
+            best, least = smooth, error
+    return best
+
+
+def _in_counts(table: np.ndarray, per_unit: float) -> np.ndarray:
+    stress = np.rint(table[:, 0] * per_unit)
+    distinct = np.diff(stress, prepend=0) > 0
+    return np.c_[stress, table[:, 1:]][distinct]
