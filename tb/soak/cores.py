@@ -1,0 +1,90 @@
+"""The cores that are soaked. Every block is built in each."""
+
+from tb.stimulus import make_config
+from unmura.spec.errors import InputError
+
+#: The slice that `make test` runs. Between them they hold both kinds of each store.
+EXTERNAL = make_config(
+    13,
+    9,
+    "rgb",
+    6,
+    8,
+    demura={"group": [1, 2], "memory": "external", "offset_bits": 4, "gain_bits": 6, "flag_bits": 1},
+    column={"knots": 3, "readout": "parallel"},
+    ageing={"block": [3, 2], "memory": "external", "patches": 2, "patch_subpixels": 3},
+    memory={"bus_bits": 64, "burst_beats": 4, "base_address": 0x5A5A3000},
+)
+ON_CHIP = make_config(
+    19,
+    7,
+    "mono",
+    7,
+    10,
+    2,
+    demura={"group": [3, 2], "segments": 4, "offset_bits": 4, "gain_bits": 5},
+    column={"knots": 5, "groups": 2, "readout": "parallel"},
+    ageing={"block": [3, 3], "tap": "input", "gain_law": "linear", "patches": 3, "patch_subpixels": 4},
+)
+
+
+def random_config(rng):
+    while True:
+        try:
+            return _drawn(rng)
+        except InputError:
+            continue
+
+
+def _drawn(rng):
+    """Narrow beats are the most likely: the control logic is the same, and they simulate several times faster."""
+
+    def one_of(*choices):
+        return choices[rng.integers(len(choices))]
+
+    def between(low, high):
+        return int(rng.integers(low, high + 1))
+
+    channels, lanes = one_of(
+        *[("mono", 1)] * 5, ("mono", 2), ("mono", 4), ("rgb", 1), ("rgb", 2), ("rgbw", 1)
+    )
+    full = rng.random() < 0.2
+    input_bits = 6 if full else one_of(6, 6, 7, 8, 8, 10, 12)
+    output_bits = between(input_bits, 7 if full else 14)
+    width, height = one_of(
+        *[(between(16, 40 if full else 160), between(12, 64))] * 6,
+        (between(1, 8), between(100, 300)),
+        (between(1, 40 if full else 600), between(1, 4)),
+    )
+    demura = {
+        "offset_bits": between(0, 9),
+        "gain_bits": between(0, 11),
+        "flag_bits": one_of(0, 0, 1, 2),
+        "segments": one_of(1, 1, 1, 2, 4, 8),
+        "group": one_of(*["pixel"] * 3, "row", "column", "panel", *[[between(1, 5), between(1, 5)]] * 3),
+        "memory": one_of("external", "external", "internal"),
+    }
+    column = {
+        "knots": "full" if full else one_of(2, 3, 5, 9, 17),
+        "groups": between(1, 4),
+        "comparator": one_of("word", "word", "bit"),
+        "readout": one_of("serial", "parallel"),
+        "staircase": one_of("own", "fixture") if output_bits <= 8 else "own",
+        "load": one_of("row", "dedicated"),
+    }
+    ageing = {
+        "block": [one_of(1, 2, 2, 3, 4, 8), one_of(1, 2, 2, 3, 5, 8)],
+        "tap": one_of("drive", "drive", "input"),
+        "gain_law": one_of("exact", "linear"),
+        "memory": one_of("external", "internal"),
+        "patches": between(1, 5),
+        "patch_subpixels": between(1, 5),
+        "adc_bits": between(10, 16),
+    }
+    memory = {
+        "bus_bits": one_of(0, 32, 64, 128, 256),
+        "burst_beats": one_of(4, 8, 16, 32),
+        "base_address": between(0, 0xF0000) << 12,
+    }
+    tables = {"demura": demura, "column": column, "ageing": ageing, "memory": memory}
+    return make_config(width, height, channels, input_bits, output_bits, lanes, **tables)

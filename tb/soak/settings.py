@@ -1,0 +1,282 @@
+"""The host's traffic to the settings, the curves and the demura tables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from tb.soak.timeline import Timeline
+from tb.stimulus import random_curves, random_demura
+from unmura.golden.curves import CurvesModel
+from unmura.golden.demura import DemuraModel
+from unmura.sim.harness import BusError
+from unmura.spec.config import PAGE_BYTES, Config
+from unmura.spec.curves import Curves
+from unmura.spec.formats import GAIN, ceil_div
+from unmura.spec.packing import pack
+from unmura.spec.registers import Access
+
+
+def spare_memory(config):
+    """Room for a second demura table."""
+    return config.ageing_address - config.demura_address + PAGE_BYTES if config.external_demura else 0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Registers and tables at one moment, and the golden models that follow from them."""
+
+    config: Config
+    registers: dict
+    curve_tables: Curves | None
+    #: DemuraCalibrations: by address those whose codes are stored, and by half those whose exceptions are.
+    cells: dict
+    exceptions: dict
+
+    def bypassed(self, block):
+        return self.registers["bypass"].get(block, 1)
+
+    def _gathered(self, pattern, field="value", segments=(0,)):
+        rows = [
+            [self.registers[pattern.format(colour, segment)][field] for segment in segments]
+            for colour in self.config.video.colours
+        ]
+        return np.array(rows, np.int64)
+
+    @cached_property
+    def curves(self):
+        scale, pedestal = (self._gathered(f"curves_{name}_{{}}")[:, 0] for name in ("scale", "pedestal"))
+        curves = replace(self.curve_tables, scale=scale, pedestal=pedestal)
+        return CurvesModel(self.config.video, curves, bypassed=bool(self.bypassed("curves")))
+
+    @property
+    def address(self):
+        return self.registers.get("demura_base", {"value": 0})["value"] & -PAGE_BYTES
+
+    @property
+    def half(self):
+        return self.registers.get("demura_exception_half", {"value": 0})["value"]
+
+    @cached_property
+    def demura(self):
+        layout = self.config.demura_layout
+        numbers = {
+            f"{kind}_{field}": self._gathered(f"demura_{kind}_{{}}{{}}", field, range(layout.segments))
+            for kind in ("gain", "offset")
+            for field in ("mean", "step")
+        }
+        calibration = replace(
+            self.cells[self.address],
+            exceptions=self.exceptions[self.half].exceptions,
+            bounds=self._gathered("demura_bound_{}{}", segments=range(1, layout.segments)),
+            **numbers,
+        )
+        return DemuraModel(layout, calibration)
+
+
+class SettingsHost:
+    """`timeline` holds each set of settings that the core may bring into force."""
+
+    def __init__(self, link):
+        self._link, self._harness, self._rng = link, link.harness, link.rng
+        self._config = config = link.harness.config
+        self._curves = random_curves(config.video, self._rng) if "curves" in config.blocks else None
+        self._cells, self._exceptions, self._stored = {}, {}, {}
+        self._addresses = [0]
+        if config.external_demura:
+            spare = config.demura_address + ceil_div(config.memory_bytes, PAGE_BYTES) * PAGE_BYTES
+            self._addresses = [config.demura_address, spare]
+        self.after_reset()
+        if self._curves:
+            self._store(self._curves.program(config.video).tables)
+        if config.demura:
+            for address in self._addresses:
+                self._store_cells(address)
+            for half in range(2):
+                self._store_exceptions(half)
+
+    def after_reset(self):
+        banks = [bank for bank in self._harness.registers.banks if bank.name in ("core", "curves", "demura")]
+        self._registers = {
+            register.name: register.decode(register.encode())
+            for bank in banks
+            for register in bank.registers
+            if register.fields[0].access is Access.SETTING
+        }
+        self._in_force, self._settled, self._may_be_live = self._now(), True, False
+        self.begin(live=False)
+
+    def begin(self, *, live, bypassed=()):
+        """Between frames. `live` lets never_stall come and go; the blocks in `bypassed` stay so."""
+        self._live, self._always_bypassed = live, dict.fromkeys(bypassed, 1)
+        self.timeline = Timeline(self._in_force)
+
+    def program(self):
+        """New values in every register, with most blocks in use."""
+        self._change_numbers(every=True)
+        if self._config.external_demura:
+            self._write("demura_base", value=self._addresses[0])
+        self._change_bypass()
+
+    def prepare(self):
+        """Brings what `begin` asked for into force before the first beat."""
+        self._write("bypass", **self._always_bypassed)
+        self._write("control", never_stall=int(self._live))
+        assert self._poll(limit=50), "settings did not come into force between frames"
+
+    def finish(self):
+        self._write("control", hold=0, never_stall=0)
+        assert self._poll(limit=50), "settings did not come into force between frames"
+
+    def act(self):
+        actions = [self._change_bypass, self._change_control, self._poll, self._read_register]
+        if self._curves:
+            actions += [
+                self._change_numbers,
+                self._read_table,
+                self._rewrite_curves,
+                self._write_table_in_use,
+            ]
+        if self._config.demura:
+            actions += [self._switch_cells, self._switch_exceptions]
+        actions[self._rng.integers(len(actions))]()
+
+    def is_bypassed(self, block):
+        """Whether the block is known to be out of use, so that its tables may be written."""
+        return self._poll() and self._in_force.bypassed(block)
+
+    def _now(self):
+        tables = self._curves, dict(self._cells), dict(self._exceptions)
+        return Settings(self._config, dict(self._registers), *tables)
+
+    def _write(self, name, **changes):
+        link, earliest = self._link, self._link.beats_out
+        self._registers[name] = self._registers[name] | changes
+        self._harness.write(name, **self._registers[name])
+        self._settled = False
+        if self._registers["control"]["hold"]:
+            self.timeline.waive(earliest)
+            link.corners["setting written under hold"] += 1
+            return
+        self.timeline.add(self._now(), earliest)
+        # Video that may not stall is not held back for settings, so they have no deadline until a poll.
+        if not self._may_be_live:
+            self.timeline.require(link.beats_in)
+        self._may_be_live |= bool(self._registers["control"]["never_stall"])
+        link.corners["setting written while video flows"] += link.beats_out > earliest
+
+    def _poll(self, limit=1):
+        for _ in range(limit):
+            if not self._settled and not self._harness.read("status")["pending"]:
+                assert not self._registers["control"]["hold"], "status.pending is low while settings are held"
+                self._in_force, self._settled = self.timeline.values[-1], True
+                self._may_be_live = bool(self._registers["control"]["never_stall"])
+                self.timeline.require(self._link.beats_in)
+        return self._settled
+
+    def _change_control(self):
+        hold, keep_black, never_stall = (self._rng.random(3) < (0.3, 0.7, 0.8 * self._live)).tolist()
+        self._write("control", hold=int(hold), keep_black=int(keep_black), never_stall=int(never_stall))
+
+    def _change_bypass(self):
+        chosen = {name: int(self._rng.random() < 0.25) for name in self._config.blocks}
+        self._write("bypass", **chosen | self._always_bypassed)
+
+    def _change_numbers(self, every=False):
+        config, rng, wanted = self._config, self._rng, {}
+        for colour in config.video.colours if self._curves else ():
+            scale = rng.uniform(0.5, 1.2) if rng.random() < 0.9 else rng.uniform(0, 4)
+            wanted[f"curves_scale_{colour}"] = {"value": int(GAIN.encode(scale))}
+            wanted[f"curves_pedestal_{colour}"] = {"value": int(rng.integers(1 << 16) >> rng.integers(12))}
+        if config.demura:
+            program = self._random_demura().program(config.demura_layout, config.memory.bus_bits, 0)
+            wanted |= {name: each for name, each in program.registers.items() if name != "demura_base"}
+        # Bounds must never fall, so they change together.
+        bounds = [name for name in wanted if "bound" in name]
+        others = [name for name in wanted if name not in bounds]
+        held = self._registers["control"]["hold"]
+        together = every or rng.random() < 0.4
+        if together:
+            self._write("control", hold=1)
+        for name in wanted if together else rng.choice(others, 2):
+            self._write(name, **{field: int(value) for field, value in wanted[name].items()})
+        if together and not held:
+            self._write("control", hold=0)
+
+    def _read_register(self):
+        name = str(self._rng.choice(list(self._registers)))
+        assert self._harness.read(name) == self._registers[name], f"{name} does not read back"
+
+    def _random_demura(self):
+        return random_demura(self._config, self._rng, wild=self._rng.random() < 0.15)
+
+    def _store(self, tables, first=0):
+        for name, words in tables.items():
+            self._harness.write_table(name, words, first)
+            self._stored[name, first] = words
+
+    def _store_cells(self, address):
+        self._cells[address] = cells = self._random_demura()
+        program = cells.program(self._config.demura_layout, self._config.memory.bus_bits, address)
+        for image in program.images.values():
+            self._harness.store(*image)
+        self._store({name: words for name, words in program.tables.items() if "exceptions" not in name})
+
+    def _store_exceptions(self, half):
+        self._exceptions[half] = source = self._random_demura()
+        for colour, table in zip(self._config.video.colours, source.exceptions, strict=True):
+            if len(table):
+                words = pack([(table[:, 0], 16), (table[:, 1], 16)])
+                self._store({f"demura_exceptions_{colour}": words}, half * len(table))
+
+    def _rewrite_curves(self):
+        if self.is_bypassed("curves"):
+            self._curves = random_curves(self._config.video, self._rng)
+            self._store(self._curves.program(self._config.video).tables)
+            self._write("bypass", curves=0)
+            self._link.corners["curves rewritten while bypassed"] += 1
+
+    def _switch_cells(self):
+        if not self._config.external_demura:
+            if self.is_bypassed("demura"):
+                self._store_cells(0)
+                self._write("bypass", demura=0)
+        elif self._poll():
+            (idle,) = set(self._addresses) - {self._in_force.address}
+            self._store_cells(idle)
+            self._write("demura_base", value=idle | int(self._rng.integers(PAGE_BYTES)))
+            self._link.corners["external table switched" + " under never_stall" * self._may_be_live] += 1
+
+    def _switch_exceptions(self):
+        if self._config.demura.exceptions and self._poll():
+            self._store_exceptions(1 - self._in_force.half)
+            self._write("demura_exception_half", value=1 - self._in_force.half)
+            self._link.corners["exception half switched"] += 1
+
+    def _some_entries(self):
+        """(table, first entry, words) of a few stored entries."""
+        (name, first), words = list(self._stored.items())[self._rng.integers(len(self._stored))]
+        offset = int(self._rng.integers(len(words)))
+        return name, first + offset, words[offset : offset + 6]
+
+    def _read_table(self):
+        name, first, words = self._some_entries()
+        before = self._link.beats_out
+        assert np.array_equal(self._harness.read_table(name, first, len(words)), words), f"{name} has changed"
+        self._link.corners["table read while video flows"] += self._link.beats_out > before
+
+    def _write_table_in_use(self):
+        name, first, words = self._some_entries()
+        if not self._poll() or self._in_force.bypassed(name.partition("_")[0]):
+            return
+        if (
+            "exceptions" in name
+            and 2 * first // self._harness.registers.table(name).depth != self._in_force.half
+        ):
+            return
+        with pytest.raises(BusError):
+            self._harness.write_table(name, ~words, first)
+        self._link.expected["core"].add("table_refused")
+        self._link.corners["write to a table in use refused"] += 1
