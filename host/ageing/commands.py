@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
+from ...spec.ageing.formats import DEFAULT_INTERVAL
 from ...spec.errors import require
+from ..options import ConfigPath
 
 
 def fit_ageing_command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The core's configuration (TOML).")],
+    config: ConfigPath,
     log: Annotated[
         Path,
         typer.Argument(
@@ -27,11 +29,12 @@ def fit_ageing_command(
     core_stress: Annotated[
         bool, typer.Option("--core-stress", help="The log's stress was read from the core's own counters.")
     ] = False,
-    interval: Annotated[
-        int | None, typer.Option(help="Frames between two samples of a pixel; 1291 by default.")
-    ] = None,
+    interval: Annotated[int, typer.Option(help="Frames between two samples of a pixel.")] = DEFAULT_INTERVAL,
     frame_rate: Annotated[float, typer.Option(help="Frames a second.")] = 60,
-    cap: Annotated[float, typer.Option(help="The highest gain on light.")] = 2,
+    cap: Annotated[
+        float | None,
+        typer.Option(help="The highest gain on light: 2, or a lower cap of CAL's demura section."),
+    ] = None,
     acceleration: Annotated[float, typer.Option(help="Wear goes with current to this power.")] = 1.7,
     gamma: Annotated[float, typer.Option(help="The wanted gamma, if CAL has no demura section.")] = 2.2,
     panel_gamma: Annotated[
@@ -39,16 +42,16 @@ def fit_ageing_command(
     ] = 2.2,
 ) -> None:
     """Fit the burn-in tables to the log of a learning period."""
-    from ...spec.ageing.formats import DEFAULT_INTERVAL
     from ..files.config import load_config
-    from .fit import AgeingOptions, fit_ageing
+    from .api import fit_ageing
+    from .fit import AgeingOptions
 
     loaded = load_config(config)
     require(loaded.ageing is not None, f"{config}: has no [ageing] table; add one, even empty")
     options = AgeingOptions(
         hours=hours,
         core_stress=core_stress,
-        interval=DEFAULT_INTERVAL if interval is None else interval,
+        interval=interval,
         frame_rate=frame_rate,
         cap=cap,
         acceleration=acceleration,

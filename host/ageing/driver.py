@@ -117,11 +117,7 @@ class AgeingDriver:
     def restore(self, history: History, *, learnt: bool = True) -> None:
         """After the calibration is loaded. Without `learnt`, the calibration's own learnt table stays."""
         device, layout = self._device, self._layout
-        shape = layout.rows, layout.columns, layout.colours
-        require(
-            history.counts.shape == shape and history.state.size == word_tables(layout)["state"].depth,
-            "this history is of a core with another picture size, ageing.block or test strip",
-        )
+        history.check(layout)
         self.stop()
         self._write_words("ageing_schedule", history.schedule)
         self._write_words("ageing_state", history.state)

@@ -1,10 +1,11 @@
 """From a learning period's log to each colour's table of stress, ΔV and loss."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isfinite
-from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.interpolate import make_smoothing_spline
 from scipy.optimize import isotonic_regression
 
@@ -13,9 +14,9 @@ from ...spec.ageing.formats import DEFAULT_INTERVAL, LEARNT_POINTS, STRESS, stre
 from ...spec.config import Config
 from ...spec.curves import Curves
 from ...spec.errors import InputError, require, require_range
-from ..files.calibration import check_updatable, update_calibration
-from .log import AgeingLog, Series, load_log
+from .log import AgeingLog, Series
 
+DEFAULT_CAP = 2.0
 #: What a log of unknown scale is taken to span, in hours at full drive, and how far sensing may then correct.
 ASSUMED_HOURS = 10_000
 _RATIO_FOR_ASSUMED_HOURS = 256
@@ -34,7 +35,8 @@ class AgeingOptions:
     #: Frames between two samples of a pixel, and frames a second.
     interval: int = DEFAULT_INTERVAL
     frame_rate: float = 60
-    cap: float = 2
+    #: The highest gain on light. None: DEFAULT_CAP, or a lower one that the demura fit was given.
+    cap: float | None = None
     acceleration: float = 1.7
     #: For the curves that are used when the calibration has no demura section.
     gamma: float = 2.2
@@ -43,10 +45,11 @@ class AgeingOptions:
     def __post_init__(self) -> None:
         require(self.hours is None or not self.core_stress, "give --hours or --core-stress, not both")
         require(self.hours is None or (isfinite(self.hours) and self.hours > 0), "--hours must be above 0")
+        if self.cap is not None:
+            require_range("--cap", self.cap, 1, 3.99)
         for name, low, high in (
             ("interval", 1, 0xFFFF),
             ("frame_rate", 1, 1000),
-            ("cap", 1, 3.99),
             ("acceleration", 0.5, 4),
             ("gamma", 0.5, 4),
             ("panel_gamma", 0.5, 4),
@@ -54,15 +57,24 @@ class AgeingOptions:
             require_range(f"--{name.replace('_', '-')}", getattr(self, name), low, high)
 
 
-def fit_ageing(
-    config: Config, log: Path | str, output: Path | str, options: AgeingOptions | None = None
+def calibration_of(
+    config: Config, points: Sequence[np.ndarray] | None, options: AgeingOptions
 ) -> AgeingCalibration:
-    """Fits a log, and replaces the ageing section of `output`. Its `notes["remarks"]` say what was assumed."""
-    require(config.ageing is not None, "the configuration has no [ageing] table; add one, even empty")
-    check_updatable(output, config)
-    calibration = fit_log(config, load_log(config, log), options)
-    update_calibration(output, config, ageing=calibration)
-    return calibration
+    """With each colour's `points` as they are; None for an empty table."""
+    assert config.ageing is not None
+    return AgeingCalibration(
+        curves=Curves.power_law(
+            config.video,
+            gamma=options.gamma,
+            panel_gamma=options.panel_gamma,
+            peak=1 / config.ageing.headroom,
+        ),
+        points=(np.zeros((0, 3)),) * len(config.video.colours) if points is None else tuple(points),
+        acceleration=options.acceleration,
+        interval=options.interval,
+        sense_rounds=int(np.clip(round(3600 * options.frame_rate / options.interval), 1, 0xFFFF)),
+        cap=options.cap or DEFAULT_CAP,
+    )
 
 
 def fit_log(config: Config, log: AgeingLog, options: AgeingOptions | None = None) -> AgeingCalibration:
@@ -88,22 +100,17 @@ def fit_log(config: Config, log: AgeingLog, options: AgeingOptions | None = None
         f"{_LEAST_LAST_STRESS / per_hour:.3g} to {STRESS.highest / per_hour:,.0f}; change --hours or --interval",
     )
     loss = max(table[-1, 2] for table in tables)
-    if (gain := 1 + loss if config.ageing.gain_law == "linear" else 1 / (1 - loss)) > config.ageing.headroom:
+    gain = 1 + loss if config.ageing.gain_law == "linear" else 1 / (1 - loss)
+    if gain > config.ageing.headroom:
         remarks.append(f"the table ends at a gain of {gain:.3f}, and white clips beyond ageing.headroom")
 
-    curves = Curves.power_law(
-        config.video, gamma=options.gamma, panel_gamma=options.panel_gamma, peak=1 / config.ageing.headroom
+    calibration = calibration_of(
+        config, [_in_counts(each, hours * per_hour / greatest) for each in tables], options
     )
-    return AgeingCalibration(
-        curves=curves,
-        points=tuple(_in_counts(table, hours * per_hour / greatest) for table in tables),
-        acceleration=options.acceleration,
-        interval=options.interval,
-        sense_rounds=int(np.clip(round(3600 * options.frame_rate / options.interval), 1, 0xFFFF)),
-        cap=options.cap,
-        notes={"hours": round(float(hours), 3), "remarks": list(dict.fromkeys(remarks))},
-        **({"plausible_ratio": _RATIO_FOR_ASSUMED_HOURS} if assumed else {}),
-    )
+    if gain > calibration.cap:
+        remarks.append(f"gains are held at the cap of {calibration.cap:g}; --cap sets another")
+    calibration.notes.update(hours=round(float(hours), 3), remarks=list(dict.fromkeys(remarks)))
+    return replace(calibration, plausible_ratio=_RATIO_FOR_ASSUMED_HOURS) if assumed else calibration
 
 
 def _colour_table(log: AgeingLog, patches: list[Series], remarks: list[str]) -> np.ndarray:

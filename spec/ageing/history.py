@@ -4,7 +4,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..errors import require
 from ..registers import Access, Field, Register
+from .config import AgeingLayout
+from .words import word_tables
 
 #: The first word of `ageing_schedule`. The second holds the rounds since the patches were last sensed.
 POSITION = Register(
@@ -31,6 +34,13 @@ class History:
     learnt: np.ndarray  # the words of ageing_learnt, signed
     patch_counts: np.ndarray  # (colours, patches)
     counts: np.ndarray  # (rows, columns, colours)
+
+    def check(self, layout: AgeingLayout) -> None:
+        require(
+            self.counts.shape == (layout.rows, layout.columns, layout.colours)
+            and self.state.size == word_tables(layout)["state"].depth,
+            "this history is of a core with another picture size, ageing.block or test strip",
+        )
 
     def differences(self, other: "History") -> dict[str, int]:
         """How many values differ, for each part in which any does."""
