@@ -7,6 +7,7 @@ from msgspec.structs import replace as replace_keys
 
 from ...spec.ageing.config import AgeingLayout
 from ...spec.config import Config
+from ..column.drivers import Drivers
 from ..panel import Panel
 from .line_drivers import LineDrivers
 from .sense_circuit import CircuitModel, SenseCircuit
@@ -36,7 +37,7 @@ class AgeingPanel:
 
     `picture` and `strip` are the wearing subpixels, `celsius` the temperature, and `faults` maps each faulty
     site to its kind and the hour at which it fails. The strip is made like the picture's `pixels`, and wears
-    at the panel's rate without its spread.
+    at the panel's rate without its spread. With `columns`, both are fed by those imperfect column drivers.
     """
 
     def __init__(
@@ -47,9 +48,11 @@ class AgeingPanel:
         diodes: DiodeModel | None = None,
         circuit: CircuitModel | None = None,
         *,
+        columns: Drivers | None = None,
         seed: int = 0,
     ) -> None:
         self._layout = layout = AgeingLayout.of(config)
+        self._columns = columns
         self._diodes = diodes = diodes or DiodeModel()
         video, wear, sites = config.video, wear or WearModel(), layout.site_count
         self._random = random = np.random.default_rng([seed, 1])
@@ -96,7 +99,7 @@ class AgeingPanel:
     def threshold(self, site: int) -> float:
         diodes, fault = self._diodes, self._fault(site)
         if fault in ("open", "short"):
-            return np.inf if fault == "open" else 0.0
+            return self.circuit.model.precharge_volts if fault == "open" else 0.0
         warmth = diodes.volts_per_degree * (self.celsius - _ROOM_CELSIUS)
         drift = diodes.drift_volts * (1 + self.hours / diodes.late_fault_hours) if fault == "drifting" else 0
         return self._new_thresholds[site] + diodes.volts_per_loss * self._loss[site] + warmth + drift
@@ -112,6 +115,8 @@ class AgeingPanel:
     def _held(self) -> tuple[np.ndarray, np.ndarray]:
         """The picture's drive, and that of each site: the first pixel of a beat of the dummy lines."""
         video, held = self._layout.video, self.drivers.held
+        if self._columns is not None:
+            held = self._columns.output(held)
         strip = held[video.height :, :: video.pixels_per_clock].reshape(1, -1, len(video.colours))
         strip = strip[:, : self._layout.site_count].copy()
         strip[0, [site for site in self.faults if self._fault(site) == "undriven"]] = 0

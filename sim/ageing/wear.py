@@ -29,6 +29,10 @@ class WearModel:
         )
         require(0 <= self.rate_spread < 1, "a simulated panel's rate_spread must be from 0 to under 1")
 
+    def efficiency(self, used: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The share of light that is left when s/τ is `used`."""
+        return np.exp(-(used**self.stretch))
+
 
 class WornPanel:
     """A `Panel` whose subpixels wear. `speed` is each one's 1/τ, and may be changed in place."""
@@ -47,7 +51,7 @@ class WornPanel:
 
     @property
     def efficiency(self) -> NDArray[np.float64]:
-        return np.exp(-(self._used**self.model.stretch))
+        return self.model.efficiency(self._used)
 
     def light(self, drive: ArrayLike) -> NDArray[np.float64]:
         return self.new.light(drive) * self.efficiency
