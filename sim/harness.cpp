@@ -14,7 +14,7 @@ namespace {
 
 // Shared with Python, which mirrors it field by field. Chances are out of 2^32 a clock.
 struct Shared {
-    uint64_t source_idle, sink_stall, memory_stall, memory_error;
+    uint64_t source_idle, sink_stall, memory_stall, memory_error, memory_reorder, register_stall;
     uint64_t latency, pause_clocks, pause_period, error_start, error_end, hang_clocks, own_register_bus;
     uint64_t cycle, beats_in, beats_out, input_stalls, stalls_in_frame, bytes_read, bytes_written, most_reads;
 };
@@ -74,7 +74,7 @@ struct Channel {
     std::string name;
     Port valid, ready;
     std::vector<Port> payload;
-    std::string held;
+    std::string held, now;
     bool stalled = false;
 
     Channel(Wiring& wiring, const std::string& prefix, std::initializer_list<const char*> fields)
@@ -87,7 +87,7 @@ struct Channel {
         const bool was_stalled = stalled;
         stalled = valid.high() && !ready.high();
         if (!was_stalled && !stalled) return;
-        std::string now;
+        now.clear();
         for (const Port& port : payload) now.append(reinterpret_cast<char*>(port.data), port.bytes());
         if (was_stalled && (!valid.high() || now != held)) wiring.fault = name + " changed while stalled";
         held.swap(now);
@@ -155,12 +155,15 @@ struct Registers {
             (is_read() ? ar : aw)[0].set(row[0]);
             w[0].set(row[1]), w[1].set(row[2]);
         }
-        aw.valid.set_small(address_owed && !is_read());
-        ar.valid.set_small(address_owed && is_read());
-        w.valid.set_small(data_owed);
-        b.ready.set_small(1), r.ready.set_small(1);
+        auto willing = [&] { return started && !wiring.random.chance(wiring.shared->register_stall); };
+        auto offer = [&](const Channel& channel, bool owed) {
+            channel.valid.set_small(owed && (channel.valid.high() || willing()));
+        };
+        offer(aw, address_owed && !is_read()), offer(ar, address_owed && is_read()), offer(w, data_owed);
+        b.ready.set_small(!started || willing()), r.ready.set_small(!started || willing());
     }
     void sample() {
+        b.check(wiring), r.check(wiring);
         if (b.fires() || r.fires()) {
             if (!started || address_owed || data_owed || r.fires() != is_read()) {
                 wiring.fault = "a register response came without its request";
@@ -174,7 +177,7 @@ struct Registers {
         if (w.fires()) data_owed = false;
     }
     void reset() {
-        row = end, started = address_owed = data_owed = false;
+        row = end, started = address_owed = data_owed = b.stalled = r.stalled = false;
         drive();
     }
 };
@@ -196,6 +199,7 @@ struct Memory {
     uint8_t* contents = nullptr;
     uint64_t base = 0, size = 0;
     std::deque<Burst> reads, writes, answers;
+    size_t served = 0;  // the burst in `reads` whose beat is on offer
     bool reading = false, answering = false;
 
     bool holds(uint64_t address, uint64_t count) const { return address >= base && address + count <= base + size; }
@@ -219,9 +223,17 @@ struct Memory {
         auto willing = [&] { return !paused && !wiring.random.chance(shared.memory_stall); };
         ar.ready.set_small(willing()), aw.ready.set_small(willing());
         w.ready.set_small(willing() && !writes.empty());
-        if (!reading && !reads.empty() && reads[0].due <= shared.cycle && willing()) offer_read(reads[0]);
+        if (!reading && !reads.empty() && reads[0].due <= shared.cycle && willing()) offer_read(choose_read());
         if (!answering && !answers.empty() && answers[0].due <= shared.cycle && willing()) offer_answer(answers[0]);
         r.valid.set_small(reading), b.valid.set_small(answering);
+    }
+    const Burst& choose_read() {
+        served = 0;
+        if (wiring.random.chance(wiring.shared->memory_reorder)) {
+            while (served < reads.size() && reads[served].id == reads[0].id) served++;
+            if (served == reads.size() || reads[served].due > wiring.shared->cycle) served = 0;
+        }
+        return reads[served];
     }
     void offer_read(const Burst& burst) {
         reading = true;
@@ -240,7 +252,7 @@ struct Memory {
         ar.check(wiring), aw.check(wiring), w.check(wiring);
         if (r.fires()) {
             reading = false, shared.bytes_read += width;
-            if (++reads[0].done == reads[0].beats) reads.pop_front();
+            if (++reads[served].done == reads[served].beats) reads.erase(reads.begin() + served);
         }
         if (b.fires()) answering = false, answers.pop_front();
         if (w.fires()) take_write_beat(writes[0]);
@@ -323,6 +335,7 @@ void bench_watch(Bench* bench, const char* name) {
     const Port port = bench->watched.emplace_back(bench->wiring.port(name));
     bench->seen.insert(bench->seen.end(), port.data, port.data + port.bytes());
 }
+void bench_unwatch_all(Bench* bench) { bench->watched.clear(), bench->seen.clear(); }
 void bench_memory(Bench* bench, uint8_t* contents, uint64_t base, uint64_t size) {
     bench->memory->contents = contents, bench->memory->base = base, bench->memory->size = size;
 }

@@ -22,6 +22,7 @@ from .pins import DeviceSchedule, PinDevice, SimulationError, longest_wait
 _READ = 0xFFFFFFFF
 _NEVER = (1 << 64) - 1
 _BEATS_A_REPORT = 1 << 16
+_CHANCES = ("source_idle", "sink_stall", "memory_stall", "memory_error", "memory_reorder", "register_stall")
 
 
 class _Goal(IntEnum):
@@ -43,6 +44,10 @@ class Conditions:
     memory_error: float = 0
     error_addresses: range = range(0)
     memory_latency: int = 8
+    #: The chance that a read beat overtakes those of an earlier burst with another ID.
+    memory_reorder: float = 0
+    #: The chance that the host holds back an address, data, or its readiness for a response.
+    register_stall: float = 0
     #: Memory does nothing for `pause_clocks` in every `pause_period`.
     pause_clocks: int = 0
     pause_period: int = 1000
@@ -96,6 +101,7 @@ class Harness:
             ).cast("B")
         self.pins = _Pins(views, {port.name: port.width for port in design.ports})
         self._devices = DeviceSchedule(self.pins)
+        self._attached: list[PinDevice] = []
         self.memory = np.zeros(config.memory_bytes + spare_memory, np.uint8)
         if config.has_memory_port:
             library.bench_memory(
@@ -110,7 +116,7 @@ class Harness:
 
     def set_conditions(self, conditions: Conditions) -> None:
         shared = self.counts
-        for name in ("source_idle", "sink_stall", "memory_stall", "memory_error"):
+        for name in _CHANCES:
             setattr(shared, name, int(getattr(conditions, name) * 2**32))
         shared.latency, shared.own_register_bus = conditions.memory_latency, conditions.own_register_bus
         shared.hang_clocks = conditions.hang_clocks or longest_wait(self.config)
@@ -122,12 +128,14 @@ class Harness:
 
     def attach(self, device: PinDevice) -> None:
         self._devices.add(device, self.cycle + 1)
-        for name in device.watches:
-            self._library.bench_watch(self._bench, name.encode())
+        self._attached.append(device)
+        self._watch()
 
     def detach(self, device: PinDevice) -> None:
         """Its pins keep their last values."""
         self._devices.remove(device)
+        self._attached = [each for each in self._attached if each is not device]
+        self._watch()
 
     def reset(self, clocks: int = 2) -> None:
         """Resets the core and the buses. Memory keeps its contents, and beats not yet sent stay queued."""
@@ -223,6 +231,11 @@ class Harness:
 
     def write_coverage(self, path: Path) -> None:
         self._library.bench_write_coverage(self._bench, bytes(path))
+
+    def _watch(self) -> None:
+        self._library.bench_unwatch_all(self._bench)
+        for name in {name for device in self._attached for name in device.watches}:
+            self._library.bench_watch(self._bench, name.encode())
 
     def _access(self, pairs: np.ndarray, strobe: int) -> Words:
         # Kept on the object, since the C++ side still points at it if a device raises in mid-access.

@@ -13,7 +13,9 @@ struct Verilated_ : Model {
     VerilatedContext context;
     Vtop top{&context};
     PortInfo table[%(count)d + 1] = {%(ports)s};
-    void eval() override { top.eval(); }
+    Verilated_() { top.eval(); }
+    // After the first call, all that top.eval() adds is locks and queues for threads, which cost 0.3 us a clock.
+    void eval() override { Vtop___024root___eval(top.rootp); }
     const PortInfo* ports() override { return table; }
     void write_coverage(const char* path) override { %(coverage)s }
     ~Verilated_() override { Verilated::threadContextp(&context); }
@@ -27,6 +29,7 @@ _PROTOTYPES = {
     "fault": (c_char_p, c_void_p),
     "write_coverage": (None, c_void_p, c_char_p),
     "watch": (None, c_void_p, c_char_p),
+    "unwatch_all": (None, c_void_p),
     "memory": (None, c_void_p, c_void_p, c_uint64, c_uint64),
     "send": (None, c_void_p, c_void_p, c_uint64),
     "received": (c_uint64, c_void_p, c_void_p),
@@ -35,8 +38,8 @@ _PROTOTYPES = {
     "run": (c_int, c_void_p, c_int, c_uint64, c_uint64),
 }
 _CONDITIONS = (
-    "source_idle sink_stall memory_stall memory_error latency pause_clocks pause_period error_start error_end "
-    "hang_clocks own_register_bus"
+    "source_idle sink_stall memory_stall memory_error memory_reorder register_stall latency pause_clocks "
+    "pause_period error_start error_end hang_clocks own_register_bus"
 )
 _COUNTS = "cycle beats_in beats_out input_stalls stalls_in_frame bytes_read bytes_written most_reads"
 

@@ -10,6 +10,13 @@ from .tools import cached, find_tool, find_verilator, run_tool
 
 _FLAGS = ("-std=c++17", "-fPIC", "-w", "-DVERILATOR=1", "-DVM_SC=0", "-DVM_TIMING=0")
 
+# A design is one huge function, in which GCC's search for aliases would take half the time and gain nothing.
+_SHORT_SEARCHES = (
+    "--param=sccvn-max-alias-queries-per-access=20",
+    "--param=ipa-max-aa-steps=100",
+    "--param=dse-max-alias-queries-per-store=8",
+)
+
 
 def run_verilator(arguments: Sequence[str | Path], cwd: Path) -> str:
     executable, root = find_verilator()
@@ -21,10 +28,10 @@ def _versions() -> str:
     return run_tool([find_tool("g++"), "--version"]) + run_verilator(["--version"], Path.cwd())
 
 
-def _compile(source: Path, folder: Path, flags: Sequence[str]) -> None:
+def _compile(source: Path, folder: Path, flags: Sequence[str], output: str = "object.o") -> None:
     include = find_verilator()[1] / "include"
     paths = [f"-I{each}" for each in (folder, include, include / "vltstd", Path(__file__).parent)]
-    run_tool([find_tool("g++"), *_FLAGS, *paths, *flags, "-c", source, "-o", "object.o"], folder)
+    run_tool([find_tool("g++"), *_FLAGS, *paths, *flags, "-c", source, "-o", output], folder)
 
 
 def shared_object(source: Path, *flags: str) -> Path:
@@ -32,6 +39,16 @@ def shared_object(source: Path, *flags: str) -> Path:
     headers = [each.read_text() for each in sorted(Path(__file__).parent.glob("*.h"))]
     inputs = [_versions(), source.read_text(), *headers, *flags]
     return cached(source.stem, inputs, lambda folder: _compile(source, folder, flags)) / "object.o"
+
+
+def _precompiled_header(flags: Sequence[str]) -> Path:
+    """Verilator's main header, read once for each set of flags. It takes longer than a small design does."""
+
+    def build(folder: Path) -> None:
+        (folder / "common.h").write_text('#include "verilated.h"\n')
+        _compile(folder / "common.h", folder, [*flags, "-x", "c++-header"], "common.h.gch")
+
+    return cached("header", [_versions(), *flags], build) / "common.h"
 
 
 def runtime(*extras: str) -> list[Path]:
@@ -74,7 +91,8 @@ def compile_design(
         # One translation unit reads Verilator's headers once, and lets the compiler inline across files.
         includes = "".join(f'#include "{each.name}"\n' for each in sorted(work.glob("Vtop*.cpp")))
         (work / "all.cpp").write_text(includes + main)
-        _compile(work / "all.cpp", work, compiler_flags)
+        flags = [*compiler_flags, *_SHORT_SEARCHES]
+        _compile(work / "all.cpp", work, [*flags, "-include", str(_precompiled_header(flags))])
         run_tool(
             [find_tool("g++"), "object.o", *objects, *linker_flags, "-pthread", "-o", folder / "model"], work
         )
