@@ -95,16 +95,31 @@ class ColumnHost:
         )
         first = int(rng.integers(layout.columns))
         columns = range(first, min(first + (1 if layout.full else int(rng.integers(1, 5))), layout.columns))
-        broken = str(rng.choice(["", "", "open", "bridged"]))
-        self._circuit.faults = Faults(**{broken: {first}} if broken and first + 1 < layout.columns else {})
+        self._circuit.faults = self._random_faults(first)
         self._circuit.conversions.clear()
         for name, fields in option_registers(layout, options, columns).items():
             self._harness.write(name, **fields)
+        if layout.column.staircase == "fixture":
+            self._harness.write("column_patience", value=2)
         self._busy_at, self._running = link.beats_out, (options, columns)
         self.timeline.add(None, link.beats_out)
         self._harness.write("column_command", start=1)
         self._harness.run(4)
         self.timeline.require(link.beats_in)
+
+    def _random_faults(self, column):
+        rng, layout = self._rng, self._layout
+        line = column // layout.positions
+        faults = [
+            Faults(open={column}),
+            Faults(shorted={column: rng.random()}),
+            Faults(stuck={column: rng.random()}),
+            Faults(railed={line: int(rng.choice([-1, 1]))}),
+            Faults(silent={line}),
+            *[Faults(bridged={column})] * (column + 1 < layout.columns),
+            *[Faults(silent_fixture=True)] * 2 * (layout.column.staircase == "fixture"),
+        ]
+        return faults[rng.integers(len(faults))] if rng.random() < 0.5 else Faults()
 
     def _poll(self, abort=False):
         """Returns whether the calibration is over."""
@@ -132,12 +147,16 @@ class ColumnHost:
                 earlier=self._table,
             )
             assert same(table, golden), f"the table differs from the golden model's with {options}"
-            flagged = bool(set(golden.defects) & set(columns))
+            flagged = len(set(golden.defects) & set(columns))
+            progress = harness.read("column_progress")
+            assert progress == {"columns": len(columns), "defects": flagged}, f"column_progress is {progress}"
             link.expected["column"] |= {"done", "defect"} if flagged else {"done"}
             link.corners["column calibration finished"] += 1
             link.corners["column flagged as defective"] += flagged
         else:
-            assert abort, "the calibration ended without column_events.done"
+            silent = events["fixture_silent"] and self._circuit.faults.silent_fixture
+            assert abort or silent, "the calibration ended without column_events.done"
+            link.expected["column"] |= {"fixture_silent"} if silent else set()
             link.expected["column"].add("aborted")
             link.allowed["column"].add("defect")
             link.corners["column calibration aborted"] += 1

@@ -1,9 +1,21 @@
 """What the parts of a soak run share."""
 
 from collections import Counter, defaultdict
+from contextlib import contextmanager
+
+from unmura.sim.harness import BusError
 
 #: Clocks that any wait may take. The longest are for the ageing engine, and for clearing counters in slow memory.
 PATIENCE = 2_000_000
+
+
+@contextmanager
+def refused(what):
+    try:
+        yield
+    except BusError:
+        return
+    raise AssertionError(f"{what} was not refused")
 
 
 class Link:
@@ -20,6 +32,13 @@ class Link:
         self._in_before, self._out_before = counts.beats_in, counts.beats_out
         #: By bank: the events that must be set at the episode's end, and those that may be.
         self.expected, self.allowed = defaultdict(set), defaultdict(set)
+
+    @contextmanager
+    def table_refusal(self, what):
+        with refused(what):
+            yield
+        self.expected["core"].add("table_refused")
+        self.corners[f"refused: {what}"] += 1
 
     @property
     def beats_in(self):

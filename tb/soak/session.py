@@ -52,7 +52,7 @@ class Session:
         self.corners = link.corners
         self._settings = SettingsHost(link)
         self._columns = ColumnHost(link, self._settings) if config.column else None
-        self._wear = WearHost(link) if config.ageing else None
+        self._wear = WearHost(link, self._settings) if config.ageing else None
         self._blocks = [block for block in (self._columns, self._wear) if block]
         self._frames = 0
         self._program()
@@ -159,6 +159,7 @@ class Session:
             return highest * rng.random() ** 2 * (rng.random() < chance)
 
         video = replace(CALM, source_idle=sometimes(0.4, 0.7), sink_stall=sometimes(0.5, 0.8))
+        video = replace(video, register_stall=sometimes(0.5, 0.9))
         if kind == "live_paced":
             return video
         period = int(rng.integers(200, 5000))
@@ -168,6 +169,7 @@ class Session:
             memory_latency=1 + int(sometimes(0.8, 300)),
             pause_clocks=int(sometimes(0.8 if "live" in kind else 0.3, 0.8 * period)),
             pause_period=period,
+            memory_reorder=sometimes(0.7, 1),
         )
         if "failing" in kind:
             first = config.memory.base_address + int(rng.integers(config.memory_bytes + 1))
@@ -238,6 +240,7 @@ class Session:
         link.expected["core"] |= (
             board.errors | {"applied"} | ({"frame_done"} if board.whole_frames else set())
         )
+        link.allowed["ageing"] |= {"clipped", "past_end", "capped"}  # STALE
         self._check_events()
         harness.set_conditions(CALM)
         self._program()

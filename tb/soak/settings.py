@@ -4,19 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pytest
 from msgspec.structs import replace
 
+from tb.soak.link import refused
 from tb.soak.timeline import Timeline
 from tb.stimulus import random_curves, random_demura
 from unmura.golden.curves import CurvesModel
 from unmura.golden.demura import DemuraModel
-from unmura.sim.harness import BusError
 from unmura.spec.config import PAGE_BYTES, Config
 from unmura.spec.curves import Curves
 from unmura.spec.formats import GAIN, ceil_div
 from unmura.spec.packing import pack
-from unmura.spec.registers import Access
+from unmura.spec.registers import ADDRESS_BITS, Access
 
 
 def spare_memory(config):
@@ -131,7 +130,7 @@ class SettingsHost:
         assert self._poll(limit=50), "settings did not come into force between frames"
 
     def act(self):
-        actions = [self._change_bypass, self._change_control, self._poll, self._read_register]
+        actions = [self._change_bypass, self._change_control, self._poll, self._read_register, self._miss]
         if self._curves:
             actions += [
                 self._change_numbers,
@@ -139,6 +138,7 @@ class SettingsHost:
                 self._rewrite_curves,
                 self._write_table_in_use,
             ]
+            actions += [self._change_bytes, self._misuse_table]
         if self._config.demura:
             actions += [self._switch_cells, self._switch_exceptions]
         actions[self._rng.integers(len(actions))]()
@@ -147,16 +147,27 @@ class SettingsHost:
         """Whether the block is known to be out of use, so that its tables may be written."""
         return self._poll() and self._in_force.bypassed(block)
 
+    @property
+    def held(self):
+        return self._registers["control"]["hold"]
+
     def _now(self):
         tables = self._curves, dict(self._cells), dict(self._exceptions)
         return Settings(self._config, dict(self._registers), *tables)
 
     def _write(self, name, **changes):
-        link, earliest = self._link, self._link.beats_out
-        self._registers[name] = self._registers[name] | changes
-        self._harness.write(name, **self._registers[name])
+        self._write_word(
+            name, self._harness.registers.register(name).encode(**self._registers[name] | changes)
+        )
+
+    def _write_word(self, name, word, strobe=0xF):
+        link, earliest, register = self._link, self._link.beats_out, self._harness.registers.register(name)
+        lanes = sum(0xFF << 8 * byte for byte in range(4) if strobe >> byte & 1)
+        before = register.encode(**self._registers[name])
+        self._registers[name] = register.decode(word & lanes | before & ~lanes)
+        self._harness.write_words([(register.address, word)], strobe)
         self._settled = False
-        if self._registers["control"]["hold"]:
+        if self.held:
             self.timeline.waive(earliest)
             link.corners["setting written under hold"] += 1
             return
@@ -170,7 +181,7 @@ class SettingsHost:
     def _poll(self, limit=1):
         for _ in range(limit):
             if not self._settled and not self._harness.read("status")["pending"]:
-                assert not self._registers["control"]["hold"], "status.pending is low while settings are held"
+                assert not self.held, "status.pending is low while settings are held"
                 self._in_force, self._settled = self.timeline.values[-1], True
                 self._may_be_live = bool(self._registers["control"]["never_stall"])
                 self.timeline.require(self._link.beats_in)
@@ -196,7 +207,7 @@ class SettingsHost:
         # Bounds must never fall, so they change together.
         bounds = [name for name in wanted if "bound" in name]
         others = [name for name in wanted if name not in bounds]
-        held = self._registers["control"]["hold"]
+        held = self.held
         together = every or rng.random() < 0.4
         if together:
             self._write("control", hold=1)
@@ -204,6 +215,39 @@ class SettingsHost:
             self._write(name, **{field: int(value) for field, value in wanted[name].items()})
         if together and not held:
             self._write("control", hold=0)
+
+    def _change_bytes(self):
+        name = f"curves_pedestal_{self._rng.choice(list(self._config.video.colours))}"
+        self._write_word(name, int(self._rng.integers(1 << 32)) & ~0xE000, int(self._rng.integers(15)))
+        self._link.corners["setting written with some strobes low"] += 1
+
+    def _miss(self):
+        """A write to a constant is ignored, and an address without a register is refused."""
+        harness, rng = self._harness, self._rng
+        identity = harness.registers.register("identity")
+        harness.write_words([(identity.address, rng.integers(1 << 32))])
+        assert harness.read_words(identity.address)[0] == identity.encode(), "a constant has changed"
+        mapped = [each.address for each in harness.registers.registers]
+        address = int(rng.choice(mapped)) ^ 4 << int(rng.integers(ADDRESS_BITS - 2))
+        if address not in mapped:
+            with refused(f"a read at {address:#x}"):
+                harness.read_words(address)
+            with refused(f"a write at {address:#x}"):
+                harness.write_words([(address, rng.integers(1 << 32))])
+            self._link.corners["unmapped address refused"] += 1
+
+    def _misuse_table(self):
+        harness, rng, tables = self._harness, self._rng, self._harness.registers.tables
+        table, data = tables[rng.integers(len(tables))], harness.registers.register("table_data").address
+        place, strobe = [
+            ({"table": table.number, "index": table.depth}, 0xF),
+            ({"table": 0xFF, "index": 0}, 0xF),
+            ({"table": table.number, "index": 0}, int(rng.integers(15))),
+        ][rng.integers(3)]
+        harness.write("table_address", **place)
+        with self._link.table_refusal("table access out of range, or partial"):
+            harness.write_words([(data, rng.integers(1 << 32))], strobe)
+        assert harness.read("table_address") == place, "a refused access moved table_address"
 
     def _read_register(self):
         name = str(self._rng.choice(list(self._registers)))
@@ -276,7 +320,5 @@ class SettingsHost:
             and 2 * first // self._harness.registers.table(name).depth != self._in_force.half
         ):
             return
-        with pytest.raises(BusError):
+        with self._link.table_refusal("write to a table in use"):
             self._harness.write_table(name, ~words, first)
-        self._link.expected["core"].add("table_refused")
-        self._link.corners["write to a table in use refused"] += 1

@@ -57,8 +57,8 @@ class WearHost:
     cell's count is *doubtful*: its pixels are not judged, and the core's count is adopted at the episode's end.
     """
 
-    def __init__(self, link):
-        self._link, self._harness, self._rng = link, link.harness, link.rng
+    def __init__(self, link, settings):
+        self._link, self._harness, self._rng, self._settings = link, link.harness, link.rng, settings
         self._config = config = link.harness.config
         self._layout = layout = AgeingLayout.of(config)
         self._driver = AgeingDriver(self._harness, patience=PATIENCE)
@@ -140,6 +140,10 @@ class WearHost:
     def act_while_paused(self):
         """No beat is on its way, so it is known which frame is the first to be affected."""
         if self._senses:
+            if self._job in ("sense", "learn") and self._rng.random() < 0.3:
+                self._set(freeze=1)
+                self._set(freeze=0)
+                self._link.corners["ageing frozen and thawed during a sensing"] += 1
             return
         choice = self._rng.integers(4)
         if choice == 0:
@@ -148,16 +152,23 @@ class WearHost:
         elif choice == 1:
             self._set(run=1, freeze=int(self._rng.random() < 0.5))
             self._link.corners["ageing frozen"] += self._controls.freeze
-        elif choice == 2:
+        elif choice == 2 and not self._settings.held:
             self._set(**self._random_pace())
 
     def act(self):
         if self._senses and not self._job:
             self._start_job()
+        elif self._controls.run and self._rng.random() < 0.3:
+            names = ["schedule", "state", "patch_counts", *["counts"] * (not self._layout.external)]
+            with self._link.table_refusal("write to the history while it is counted"):
+                self._harness.write_table(f"ageing_{self._rng.choice(names)}", self._noise())
         else:
             words = self._read_words("learnt" if not self._job else "roots")
             codes = self._model.learnt if not self._job else self._codes().roots
             assert np.array_equal(words, codes.ravel()), "an ageing table has changed"
+
+    def _noise(self):
+        return self._rng.integers(1 << 32, size=(1, 1), dtype=np.uint32)
 
     def _codes(self):
         return self._calibration.codes(self._config, self._calibration.curves)
@@ -182,7 +193,12 @@ class WearHost:
         self._harness.write_table("ageing_luminance", pack([(self._luminance.ravel(), 32)]))
         self._harness.attach(self._circuit)
         self._job_began = self._link.beats_out
-        self._harness.write("ageing_command", **{self._job: 1})
+        if self._job == "sense" and self._before.schedule[1] and rng.random() < 0.5:
+            for rounds in (1, 0):
+                self._harness.write("ageing_interval", frames=self._controls.interval, rounds=rounds)
+            self._link.corners["sensing begun by its interval"] += 1
+        else:
+            self._harness.write("ageing_command", **{self._job: 1})
 
     def finish(self):
         """Between frames, before the scoreboard runs. Checks the job against the golden model's."""
