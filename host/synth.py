@@ -27,9 +27,12 @@ class _Family:
     cells: dict[str, str]
 
 
+# ABC's usual steps, but with -t and without &mfs. Otherwise it saves LUTs by letting all logic grow as slow as a
+# block RAM's output, while allowing far too little for the wires.
+_SHALLOW_LOGIC = 'scratchpad -set abc9.script "+&scorr; &sweep; &dc2; &dch -f -r; &if -W 800 -t"'
 _FAMILIES = {
     "ecp5": _Family(
-        "synth_ecp5 -nowidelut",
+        f"{_SHALLOW_LOGIC}\nsynth_ecp5 -nowidelut",
         {"luts": "TRELLIS_COMB", "flip_flops": "TRELLIS_FF", "rams": "DP16KD", "multipliers": "MULT18X18D"},
     ),
     "ice40": _Family(
@@ -145,9 +148,11 @@ def _map(design: Design, family: str, folder: Path, *, placed: bool) -> dict[str
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "design.v").write_text(design.verilog + (_pin_saver(design, family) if placed else ""))
     top = f"{design.name}_pins" if placed else design.name
-    script = f"read_verilog design.v; {_FAMILIES[family].script} -top {top}; tee -o cells.json stat -json"
+    script = ["read_verilog design.v", f"{_FAMILIES[family].script} -top {top}"]
+    script += ["tee -o cells.json stat -json", "write_json netlist.json"]
+    (folder / "synth.ys").write_text("\n".join(script) + "\n")
     with stage(f"Synthesising for {family}"):
-        run_yowasp("yosys", ["-q", "-l", "yosys.log", "-p", f"{script}; write_json netlist.json"], folder)
+        run_yowasp("yosys", ["-q", "-l", "yosys.log", "synth.ys"], folder)
     cells = json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"]
     return cells | {"port_registers": sum(port.width for port in design.ports if not port.is_input)}
 

@@ -5,6 +5,7 @@ from amaranth.lib import cdc, data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..pipeline import staged
+from ..state_machine import one_hot
 
 #: In clocks. Less than 2 acts as 2.
 PHASE_TIMES = data.StructLayout({"precharge": 16, "discharge": 16, "sample": 16, "timeout": 16})
@@ -50,16 +51,16 @@ class SenseSequencer(wiring.Component):
 
         def finish(*, failed: int) -> None:
             m.d.sync += [self.done.eq(1), self.failed.eq(failed)]
-            m.next = "idle"
+            fsm.go("idle")
 
-        with m.FSM() as fsm:
-            with m.State("idle"), m.If(self.start):
+        with one_hot(m) as fsm:
+            with fsm.state("idle"), m.If(self.start):
                 m.d.sync += pins.site.eq(self.site)
-                m.next = "waiting"
+                fsm.go("waiting")
             phases = ("waiting", "precharge", "discharge", "sample", "convert")
             lengths = (times.precharge, times.discharge, times.sample, times.timeout)
             for phase, following, length in zip(phases, phases[1:], lengths, strict=False):
-                with m.State(phase):
+                with fsm.state(phase):
                     due = 1 if phase == "waiting" else over
                     with m.If(due):
                         m.d.sync += [left.eq(length), over.eq(0)]
@@ -67,10 +68,10 @@ class SenseSequencer(wiring.Component):
                         m.d.sync += self.cut.eq(1)
                         finish(failed=1)
                     with m.Elif(~self.blank):
-                        m.next = "waiting"
+                        fsm.go("waiting")
                     with m.Elif(due):
-                        m.next = following
-            with m.State("convert"):
+                        fsm.go(following)
+            with fsm.state("convert"):
                 with m.If(converted & was_low):
                     m.d.sync += self.reading.eq(adc_data)
                     finish(failed=0)

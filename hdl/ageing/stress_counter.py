@@ -10,6 +10,7 @@ from ...spec.registers import Bank
 from ..bus.ports import TABLE_BUS
 from ..counter import wrapping_counter
 from ..pipeline import saturated, staged
+from ..state_machine import one_hot
 from .count_ram import READ_LATENCY, count_port
 from .scheduler import sample
 from .weigher import StressWeigher
@@ -101,34 +102,34 @@ class StressCounter(wiring.Component):
             quiet.eq(Mux(taken.any() | cells.busy | patches.busy, 0, Cat(1, quiet))),
             Cat(cells.open, patches.open, self.finished, self.swept).eq(0),
         ]
-        with m.FSM():
-            with m.State("idle"):
+        with one_hot(m) as fsm:
+            with fsm.state("idle"):
                 m.d.sync += [sweeping.eq(self.sweep), in_patches.eq(0)]
                 m.d.sync += cells.word.eq(Mux(self.sweep, 0, self.sample.place.word))
                 with m.If(self.sweep | self.captured):
-                    m.next = "opening"
-            with m.State("opening"):
+                    fsm.go("opening")
+            with fsm.state("opening"):
                 m.d.sync += [cells.open.eq(~in_patches), patches.open.eq(in_patches)]
-                m.next = "opened"
-            with m.State("opened"):
-                m.next = "taking"
-            with m.State("taking"), m.If(in_patches | cells.available):
+                fsm.go("opened")
+            with fsm.state("opened"):
+                fsm.go("taking")
+            with fsm.state("taking"), m.If(in_patches | cells.available):
                 m.d.comb += take.eq(1)
-                m.next = "taken"
-            with m.State("taken"):
+                fsm.go("taken")
+            with fsm.state("taken"):
                 m.d.sync += quiet.eq(0)
                 with m.If(last_slot):
-                    m.next = "draining"
+                    fsm.go("draining")
                 with m.Else():
-                    m.next = "taking"
-            with m.State("draining"), m.If(quiet[-1]):
+                    fsm.go("taking")
+            with fsm.state("draining"), m.If(quiet[-1]):
                 with m.If(in_patches | ~sweeping & ~self.sample.with_patches):
                     m.d.sync += [self.finished.eq(~sweeping), self.swept.eq(sweeping)]
-                    m.next = "idle"
+                    fsm.go("idle")
                 with m.Else():
                     m.d.sync += in_patches.eq(~sweeping | last_row)
                     m.d.sync += cells.word.eq(cells.word + layout.words_per_row)
-                    m.next = "opening"
+                    fsm.go("opening")
 
     def _walk_cells(self, m: Module) -> tuple[Value, Value, Value]:
         """Drives `x`. Returns the next slot's colour, whether it is a picture's subpixel, and whether the last."""

@@ -4,6 +4,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..state_machine import one_hot
 from .jobs import Job
 
 COMMANDS = data.StructLayout({"first_light": 1, "learn": 1, "sense": 1, "refresh": 1})
@@ -42,28 +43,28 @@ class Supervisor(wiring.Component):
         start_wanted, idle, swept = Signal(), Signal(), Signal()
         settle = Signal(_SETTLE_CLOCKS)
         m.d.sync += [self.sweep.eq(0), settle.eq(Cat(self.serving, settle)), swept.eq(swept | self.swept)]
-        with m.FSM() as fsm:
-            with m.State("stopped"):
+        with one_hot(m) as fsm:
+            with fsm.state("stopped"):
                 with m.If(self.discard):
                     m.d.sync += self.present.eq(0)
                 with m.Elif(self.run):
                     m.d.sync += [self.sweep.eq(1), start_wanted.eq(1), swept.eq(0)]
                     m.d.sync += self.clear.eq(~self.present & ~self.keep)
-                    m.next = "starting"
-            with m.State("starting"):
+                    fsm.go("starting")
+            with fsm.state("starting"):
                 with m.If(swept & idle & ~start_wanted):
                     m.d.sync += [self.present.eq(1), self.serving.eq(1)]
                 with m.If(settle[-1]):
                     m.d.sync += self.running.eq(1)
-                    m.next = "running"
-            with m.State("running"), m.If(~self.run):
+                    fsm.go("running")
+            with fsm.state("running"), m.If(~self.run):
                 m.d.sync += self.running.eq(0)
-                m.next = "stopping"
-            with m.State("stopping"):
+                fsm.go("stopping")
+            with fsm.state("stopping"):
                 with m.If(~self.frame_active & ~self.sampling & idle):
                     m.d.sync += self.serving.eq(0)
                 with m.If(~settle[-1]):
-                    m.next = "stopped"
+                    fsm.go("stopped")
 
         waiting = self._dispatch(m, start_wanted, idle)
         # One kind of work leads to the next a few clocks later, and `busy` must not blink in between.

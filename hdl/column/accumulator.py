@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ...spec.column.config import PAIRS_LOG2_BITS
 from ...spec.column.layout import ColumnLayout
 from ..pipeline import staged
+from ..state_machine import one_hot
 from . import ports
 from .ports import Role
 
@@ -65,53 +66,53 @@ class ErrorAccumulator(wiring.Component):
         chosen = staged(m, Mux(use_both, both, difference) ^ negate.replicate(bits + 1), "chosen")
         negated = staged(m, negate, "negated")
 
-        with m.FSM():
-            with m.State("IDLE"), m.If(self.readings.valid):
-                m.next = "ADD"
-            with m.State("ADD"):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.readings.valid):
+                fsm.go("ADD")
+            with fsm.state("ADD"):
                 m.d.sync += [total.eq(before + reading.value), shifts.eq(self.pairs_log2)]
-                m.next = "STORE"
-            with m.State("STORE"):
+                fsm.go("STORE")
+            with fsm.state("STORE"):
                 m.d.sync += Cat(sums).eq(Cat(*sums[1:], total))
-                m.next = "DIVIDE"
+                fsm.go("DIVIDE")
                 with m.If(tag.probing | ~tag.last):
                     m.d.sync += self.readings.ready.eq(1)
-                    m.next = "ACCEPT"
-            with m.State("DIVIDE"):
+                    fsm.go("ACCEPT")
+            with fsm.state("DIVIDE"):
                 with m.If(shifts != 0):
                     m.d.sync += [total.eq(total >> 1), shifts.eq(shifts - 1)]
                 with m.Else():
-                    m.next = "ROUTE"
-            with m.State("ROUTE"):
+                    fsm.go("ROUTE")
+            with fsm.state("ROUTE"):
                 m.d.sync += [Cat(kept).eq(Cat(*kept[1:], mean)), straight.eq(kept[0]), result.eq(mean)]
                 with m.Switch(tag.role):
                     with m.Case(Role.KEEP):
                         m.d.sync += self.readings.ready.eq(1)
-                        m.next = "ACCEPT"
+                        fsm.go("ACCEPT")
                     with m.Case(Role.COMBINE):
-                        m.next = "SUBTRACT"
+                        fsm.go("SUBTRACT")
                     with m.Case(Role.ALONE):
                         m.d.sync += errors.valid.eq(1)
-                        m.next = "OFFER"
+                        fsm.go("OFFER")
                     with m.Case(Role.RECALL):
                         m.d.sync += self.recall.eq(1)
-                        m.next = "RECALL"
-            with m.State("RECALL"), m.If(self.recalled):
+                        fsm.go("RECALL")
+            with fsm.state("RECALL"), m.If(self.recalled):
                 m.d.sync += [self.recall.eq(0), straight.eq(self.earlier)]
-                m.next = "SUBTRACT"
-            with m.State("SUBTRACT"):
-                m.next = "CHOOSE"
-            with m.State("CHOOSE"):
-                m.next = "HALVE"
-            with m.State("HALVE"):
+                fsm.go("SUBTRACT")
+            with fsm.state("SUBTRACT"):
+                fsm.go("CHOOSE")
+            with fsm.state("CHOOSE"):
+                fsm.go("HALVE")
+            with fsm.state("HALVE"):
                 m.d.sync += [result.eq((chosen + Cat(~negated, negated)) >> 1), errors.valid.eq(1)]
-                m.next = "OFFER"
-            with m.State("OFFER"), m.If(errors.ready):
+                fsm.go("OFFER")
+            with fsm.state("OFFER"), m.If(errors.ready):
                 m.d.sync += [errors.valid.eq(0), self.readings.ready.eq(1)]
-                m.next = "ACCEPT"
-            with m.State("ACCEPT"):
+                fsm.go("ACCEPT")
+            with fsm.state("ACCEPT"):
                 m.d.sync += self.readings.ready.eq(0)
-                m.next = "IDLE"
+                fsm.go("IDLE")
 
         m.d.comb += [
             errors.payload.line.eq(reading.line),

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.column.layout import ColumnLayout
 from ..counter import wrapping_counter
+from ..state_machine import one_hot
 from . import ports
 
 
@@ -49,19 +50,19 @@ class SuccessiveApproximation(wiring.Component):
                 answered.eq(Cat(answered[1:], answered[0] & decision.answered)),
             ]
 
-        with m.FSM() as fsm:
-            with m.State("IDLE"), m.If(self.request):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.request):
                 m.d.sync += [*(trial.eq(top - 1) for trial in trials), answered.eq(-1), on_trial.eq(top)]
-                m.next = "TRIM"
-            with m.State("TRIM"):
+                fsm.go("TRIM")
+            with fsm.state("TRIM"):
                 for trim, trial in zip(self.trim, trials, strict=True):
                     m.d.sync += trim.eq(trial ^ top ^ self.swapped.replicate(bits))
                 m.d.sync += self.measure.eq(1)
-                m.next = "MEASURE"
-            with m.State("MEASURE"), m.If(self.measured):
+                fsm.go("MEASURE")
+            with fsm.state("MEASURE"), m.If(self.measured):
                 m.d.sync += [self.measure.eq(0), self.decisions.ready.eq(1)]
-                m.next = "DECIDE"
-            with m.State("DECIDE"):
+                fsm.go("DECIDE")
+            with fsm.state("DECIDE"):
                 m.d.comb += turn.eq(self.decisions.valid)
                 with m.If(turn & last_line):
                     m.d.sync += [
@@ -69,17 +70,17 @@ class SuccessiveApproximation(wiring.Component):
                         self.decisions.ready.eq(0),
                         self.done.eq(on_trial[0]),
                     ]
-                    m.next = "TRIM"
+                    fsm.go("TRIM")
                     with m.If(on_trial[0]):
-                        m.next = "DONE"
-            with m.State("DONE"):
+                        fsm.go("DONE")
+            with fsm.state("DONE"):
                 m.d.sync += [self.done.eq(0), answers.valid.eq(1)]
-                m.next = "OFFER"
-            with m.State("OFFER"):
+                fsm.go("OFFER")
+            with fsm.state("OFFER"):
                 m.d.comb += turn.eq(answers.ready)
                 with m.If(turn & last_line):
                     m.d.sync += answers.valid.eq(0)
-                    m.next = "IDLE"
+                    fsm.go("IDLE")
 
         m.d.comb += [
             answers.payload.line.eq(line),

@@ -8,6 +8,7 @@ from ...spec.column.config import LEAST_STEP_BITS
 from ...spec.column.layout import STATE_BITS, ColumnLayout, State
 from ...spec.column.registers import COLOUR_BITS
 from ..counter import wrapping_counter
+from ..state_machine import one_hot
 from . import ports
 from .inverter import Inverter
 from .sweep_store import measured_point
@@ -58,47 +59,47 @@ class TableFiller(wiring.Component):
             self.done.eq(0),
         ]
 
-        with m.FSM():
-            with m.State("IDLE"), m.If(self.request & ~self.done):
-                m.next = "LINE"
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.request & ~self.done):
+                fsm.go("LINE")
                 with m.If(self.wipe):
                     m.d.sync += table.column.eq(0)
-                    m.next = "WIPE"
-            with m.State("WIPE"):
+                    fsm.go("WIPE")
+            with fsm.state("WIPE"):
                 m.d.sync += table.write_state.eq(1)
-                m.next = "WIPE_NEXT"
-            with m.State("WIPE_NEXT"):
+                fsm.go("WIPE_NEXT")
+            with fsm.state("WIPE_NEXT"):
                 m.d.sync += [table.column.eq(table.column.as_value() + 1), self.done.eq(wiped)]
-                m.next = "WIPE"
+                fsm.go("WIPE")
                 with m.If(wiped):
-                    m.next = "IDLE"
-            with m.State("LINE"):
+                    fsm.go("IDLE")
+            with fsm.state("LINE"):
                 m.d.sync += [
                     table.column.eq(self.columns[line]),
                     wanted.eq(self.wanted.bit_select(line, 1)),
                     defect.eq(self.defects[line]),
                 ]
-                m.next = "CHOOSE"
-            with m.State("CHOOSE"):
+                fsm.go("CHOOSE")
+            with fsm.state("CHOOSE"):
                 with m.If(~wanted):
-                    m.next = "NEXT"
+                    fsm.go("NEXT")
                 with m.Elif(defect != 0):
-                    m.next = "STATE"
+                    fsm.go("STATE")
                 with m.Else():
                     m.d.sync += [table.write_state.eq(layout.full), inverter.request.eq(1)]
-                    m.next = "ENTRIES"
-            with m.State("ENTRIES"), m.If(inverter.done):
+                    fsm.go("ENTRIES")
+            with fsm.state("ENTRIES"), m.If(inverter.done):
                 m.d.sync += [inverter.request.eq(0), defect.eq(Mux(self.raw, 0, State.CALIBRATED))]
-                m.next = "STATE"
-            with m.State("STATE"):
+                fsm.go("STATE")
+            with fsm.state("STATE"):
                 m.d.sync += [table.value.eq(defect), table.write_state.eq(1), self.finished.eq(1)]
-                m.next = "NEXT"
-            with m.State("NEXT"):
+                fsm.go("NEXT")
+            with fsm.state("NEXT"):
                 m.d.comb += next_line.eq(1)
                 m.d.sync += self.done.eq(last_line)
-                m.next = "LINE"
+                fsm.go("LINE")
                 with m.If(last_line):
-                    m.next = "IDLE"
+                    fsm.go("IDLE")
 
         m.d.comb += [
             inverter.nearest.eq(self.nearest),

@@ -8,6 +8,7 @@ from ...spec.column.config import LEAST_STEP_BITS
 from ...spec.column.layout import ColumnLayout
 from ..counter import wrapping_counter
 from ..pipeline import staged
+from ..state_machine import one_hot
 from . import ports
 from .sweep_store import SweepStore, level, measured_point
 
@@ -53,31 +54,31 @@ class Inverter(wiring.Component):
         m.d.sync += settling.eq(settling >> 1)
         after_move, after_give = 1 << len(settling) - 1, 0b10
 
-        with m.FSM():
-            with m.State("IDLE"), m.If(self.request & ~self.done):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.request & ~self.done):
                 m.d.sync += [self.place.eq(0), fresh.eq(0), exhausted.eq(0), settling.eq(after_move)]
-                m.next = "START"
-            with m.State("START"), m.If(settling[0]):
-                m.next = "MOVE"
-            with m.State("MOVE"):
+                fsm.go("START")
+            with fsm.state("START"), m.If(settling[0]):
+                fsm.go("MOVE")
+            with fsm.state("MOVE"):
                 m.d.sync += [in_hand.eq(self.point), fresh.eq(1), settling.eq(after_move)]
                 m.d.sync += [
                     exhausted.eq(self.place == layout.most_points - 1),
                     self.place.eq(self.place + 1),
                 ]
-                m.next = "WAIT"
-            with m.State("WAIT"), m.If(settling[0]):
-                m.next = "DECIDE"
-            with m.State("DECIDE"):
-                m.next = "GIVE"
+                fsm.go("WAIT")
+            with fsm.state("WAIT"), m.If(settling[0]):
+                fsm.go("DECIDE")
+            with fsm.state("DECIDE"):
+                fsm.go("GIVE")
                 with m.If(Mux(self.nearest, nearer & ~exhausted, ~fresh)):
-                    m.next = "MOVE"
-            with m.State("GIVE"):
+                    fsm.go("MOVE")
+            with fsm.state("GIVE"):
                 m.d.comb += give.eq(1)
                 m.d.sync += [fresh.eq(0), settling.eq(after_give)]
-                m.next = "WAIT"
+                fsm.go("WAIT")
                 with m.If(last_index):
-                    m.next = "IDLE"
+                    fsm.go("IDLE")
 
         # All three results are a − b. What they are made of is steady for two clocks before they are valid.
         rounded = (in_hand.error + (1 << fraction - 1) - 1) >> fraction if layout.full else in_hand.error

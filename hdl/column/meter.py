@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ...spec.column.config import SERIAL_BITS
 from ...spec.column.layout import ColumnLayout
 from ..counter import wrapping_counter
+from ..state_machine import one_hot
 from . import ports
 from .timing import Pulse, elapsed
 
@@ -41,25 +42,25 @@ class ResultReader(wiring.Component):
             m, layout.groups, "line", step=answers.valid & answers.ready, clear=0
         )
 
-        with m.FSM() as fsm:
-            with m.State("IDLE"), m.If(self.request):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.request):
                 m.d.sync += pulse.request.eq(1)
-                m.next = "LOAD"
-            with m.State("LOAD"), m.If(pulse.done):
+                fsm.go("LOAD")
+            with fsm.state("LOAD"), m.If(pulse.done):
                 m.d.comb += self.done.eq(1)
-                m.next = "SHIFT"
-            with m.State("SHIFT"):
+                fsm.go("SHIFT")
+            with fsm.state("SHIFT"):
                 m.d.comb += shifted.eq(pulse.done)
                 with m.If(pulse.rising):
                     m.d.sync += word.eq(Cat(word[layout.result_pins :], self.result))
                 with m.If(pulse.done & whole):
                     m.d.sync += [pulse.request.eq(0), answers.valid.eq(1)]
-                    m.next = "OFFER"
-            with m.State("OFFER"), m.If(answers.ready):
+                    fsm.go("OFFER")
+            with fsm.state("OFFER"), m.If(answers.ready):
                 m.d.sync += [pulse.request.eq(~last_line), answers.valid.eq(0)]
-                m.next = "SHIFT"
+                fsm.go("SHIFT")
                 with m.If(last_line):
-                    m.next = "IDLE"
+                    fsm.go("IDLE")
 
         m.d.comb += [
             pulse.half.eq(self.half),
@@ -97,25 +98,25 @@ class Meter(wiring.Component):
         settled = elapsed(m, self.options.settling, settling, "settling_left")
         converted = elapsed(m, self.options.conversion, converting, "conversion_left")
 
-        with m.FSM():
-            with m.State("IDLE"), m.If(self.request):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.request):
                 m.d.sync += settling.eq(1)
-                m.next = "SETTLE"
-            with m.State("SETTLE"), m.If(settled):
+                fsm.go("SETTLE")
+            with fsm.state("SETTLE"), m.If(settled):
                 m.d.sync += settling.eq(0)
-                m.next = "MAKE_ROOM"
-            with m.State("MAKE_ROOM"), m.If(reader.idle):
+                fsm.go("MAKE_ROOM")
+            with fsm.state("MAKE_ROOM"), m.If(reader.idle):
                 m.d.sync += [self.convert.eq(1), converting.eq(1)]
-                m.next = "CONVERT"
-            with m.State("CONVERT"), m.If(converted):
+                fsm.go("CONVERT")
+            with fsm.state("CONVERT"), m.If(converted):
                 m.d.sync += [converting.eq(0), reader.request.eq(1)]
-                m.next = "CAPTURE"
-            with m.State("CAPTURE"), m.If(reader.done):
+                fsm.go("CAPTURE")
+            with fsm.state("CAPTURE"), m.If(reader.done):
                 m.d.sync += [self.convert.eq(0), reader.request.eq(0), self.done.eq(1)]
-                m.next = "DONE"
-            with m.State("DONE"):
+                fsm.go("DONE")
+            with fsm.state("DONE"):
                 m.d.sync += self.done.eq(0)
-                m.next = "IDLE"
+                fsm.go("IDLE")
 
         m.d.comb += [
             reader.half.eq(self.options.serial),

@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.column.config import SERIAL_BITS
+from ..state_machine import one_hot
 from .timing import Pulse, elapsed
 
 
@@ -45,55 +46,55 @@ class Sequencer(wiring.Component):
         clearing = Signal()
         cleared = elapsed(m, self.half, clearing, "clearing_left")
 
-        with m.FSM():
-            with m.State("IDLE"), m.If(self.start):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.start):
                 m.d.sync += [self.busy.eq(1), self.new_pass.eq(1)]
-                m.next = "LATCH"
-            with m.State("LATCH"):
+                fsm.go("LATCH")
+            with fsm.state("LATCH"):
                 m.d.sync += clearing.eq(1)
-                m.next = "CLEAR"
-            with m.State("CLEAR"), m.If(cleared):
+                fsm.go("CLEAR")
+            with fsm.state("CLEAR"), m.If(cleared):
                 m.d.sync += clearing.eq(0)
-                m.next = "CLAIM"
-            with m.State("CLAIM"), m.If(self.table_free):
-                m.next = "BEGIN"
+                fsm.go("CLAIM")
+            with fsm.state("CLAIM"), m.If(self.table_free):
+                fsm.go("BEGIN")
                 with m.If(~self.table_valid):
                     m.d.sync += [self.wipe.eq(1), self.fill.eq(1)]
-                    m.next = "WIPE"
-            with m.State("WIPE"), m.If(self.filled):
+                    fsm.go("WIPE")
+            with fsm.state("WIPE"), m.If(self.filled):
                 m.d.sync += [self.wipe.eq(0), self.fill.eq(0)]
-                m.next = "BEGIN"
-            with m.State("BEGIN"):
+                fsm.go("BEGIN")
+            with fsm.state("BEGIN"):
                 m.d.sync += [self.testing.eq(1), self.chain_data.eq(1), pulse.request.eq(1)]
-                m.next = "SHIFT"
-            with m.State("SHIFT"), m.If(pulse.done):
+                fsm.go("SHIFT")
+            with fsm.state("SHIFT"), m.If(pulse.done):
                 m.d.sync += [self.chain_data.eq(0), pulse.request.eq(0)]
-                m.next = "CHOOSE"
-            with m.State("CHOOSE"):
+                fsm.go("CHOOSE")
+            with fsm.state("CHOOSE"):
                 m.d.sync += self.sweep.eq(self.any_wanted)
-                m.next = "NEXT"
+                fsm.go("NEXT")
                 with m.If(self.any_wanted):
-                    m.next = "SWEEP"
-            with m.State("SWEEP"), m.If(self.swept):
+                    fsm.go("SWEEP")
+            with fsm.state("SWEEP"), m.If(self.swept):
                 m.d.sync += [self.sweep.eq(0), self.fill.eq(1)]
-                m.next = "FILL"
-            with m.State("FILL"), m.If(self.filled):
+                fsm.go("FILL")
+            with fsm.state("FILL"), m.If(self.filled):
                 m.d.sync += self.fill.eq(0)
-                m.next = "NEXT"
-            with m.State("NEXT"):
+                fsm.go("NEXT")
+            with fsm.state("NEXT"):
                 m.d.sync += self.step.eq(1)
-                m.next = "STEP"
-            with m.State("STEP"):
+                fsm.go("STEP")
+            with fsm.state("STEP"):
                 with m.If(~self.at_end):
                     m.d.sync += pulse.request.eq(1)
-                    m.next = "SHIFT"
+                    fsm.go("SHIFT")
                 with m.Elif(self.two_passes & ~self.second_pass):
                     m.d.sync += [self.second_pass.eq(1), self.new_pass.eq(1)]
-                    m.next = "BEGIN"
+                    fsm.go("BEGIN")
                 with m.Else():
                     m.d.sync += [self.testing.eq(0), self.done.eq(1)]
-                    m.next = "END"
-            with m.State("END"):
+                    fsm.go("END")
+            with fsm.state("END"):
                 m.d.sync += [self.busy.eq(0), self.second_pass.eq(0)]
-                m.next = "IDLE"
+                fsm.go("IDLE")
         return m

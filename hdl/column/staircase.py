@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.column.registers import PATIENCE_BITS, PATIENCE_UNIT_BITS
 from ..pipeline import staged
+from ..state_machine import one_hot
 from .ports import TASK
 from .timing import elapsed
 
@@ -39,23 +40,23 @@ class FixtureStaircase(wiring.Component):
         there = staged(m, known & (level == self.target), "there")
         beyond = staged(m, ~known | (level > self.target), "beyond")
 
-        with m.FSM() as fsm:
-            with m.State("IDLE"), m.If(self.request):
-                m.next = "RELEASED"
-            with m.State("RELEASED"), m.If(~self.stepped):
-                m.next = "COMPARE"
-            with m.State("COMPARE"):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.request):
+                fsm.go("RELEASED")
+            with fsm.state("RELEASED"), m.If(~self.stepped):
+                fsm.go("COMPARE")
+            with fsm.state("COMPARE"):
                 with m.If(there):
                     m.d.comb += self.done.eq(1)
-                    m.next = "IDLE"
+                    fsm.go("IDLE")
                 with m.Else():
                     m.d.sync += [self.restart.eq(beyond), self.step.eq(~beyond)]
-                    m.next = "ASKED"
-            with m.State("ASKED"), m.If(self.stepped):
+                    fsm.go("ASKED")
+            with fsm.state("ASKED"), m.If(self.stepped):
                 m.d.sync += [level.eq(level + 1), known.eq(1), self.restart.eq(0), self.step.eq(0)]
                 with m.If(self.restart):
                     m.d.sync += level.eq(0)
-                m.next = "RELEASED"
+                fsm.go("RELEASED")
 
         with m.If(~self.testing):
             m.d.sync += known.eq(0)

@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ...spec.column.config import PAIRS_LOG2_BITS
 from ...spec.column.layout import ColumnLayout, Probe
 from ..pipeline import staged
+from ..state_machine import one_hot
 from . import ports
 from .ports import Role
 from .timing import elapsed
@@ -57,63 +58,63 @@ class Sweep(wiring.Component):
         charged = elapsed(m, options.settling, charging, "charging_left")
         parted = elapsed(m, options.serial, parting, "parting_left")
 
-        with m.FSM():
-            with m.State("IDLE"), m.If(self.request):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(self.request):
                 m.d.sync += [tag.probing.eq(options.probes & ~self.second_pass), tag.probe.eq(0)]
                 m.d.sync += [tag.point.eq(0), repeats.eq(0), self.swapped.eq(self.second_pass)]
-                m.next = "AIM"
-            with m.State("AIM"):
+                fsm.go("AIM")
+            with fsm.state("AIM"):
                 self._aim(m)
                 m.d.sync += self.seek.eq(1)
-                m.next = "SEEK"
-            with m.State("SEEK"), m.If(self.sought):
+                fsm.go("SEEK")
+            with fsm.state("SEEK"), m.If(self.sought):
                 m.d.sync += [self.seek.eq(0), self.swap.eq(1)]
-                m.next = "SWAP"
-            with m.State("SWAP"), m.If(self.swap_done):
+                fsm.go("SWAP")
+            with fsm.state("SWAP"), m.If(self.swap_done):
                 m.d.sync += self.swap.eq(0)
                 with m.If(tag.probing):
                     m.d.sync += [self.precharge.eq(1), self.connect.eq(~tied), charging.eq(1)]
-                    m.next = "CHARGE"
+                    fsm.go("CHARGE")
                 with m.Else():
                     m.d.sync += [self.connect.eq(1), self.drive_chosen.eq(1), self.measure.eq(1)]
-                    m.next = "MEASURE"
-            with m.State("CHARGE"), m.If(charged):
+                    fsm.go("MEASURE")
+            with fsm.state("CHARGE"), m.If(charged):
                 m.d.sync += [self.precharge.eq(tied), charging.eq(0), parting.eq(1)]
-                m.next = "PART"
-            with m.State("PART"), m.If(parted):
+                fsm.go("PART")
+            with fsm.state("PART"), m.If(parted):
                 m.d.sync += [self.drive_others.eq(others), self.drive_chosen.eq(~others & ~tied)]
                 m.d.sync += [parting.eq(0), self.measure.eq(1)]
-                m.next = "PROBE"
-            with m.State("PROBE"), m.If(self.measured):
+                fsm.go("PROBE")
+            with fsm.state("PROBE"), m.If(self.measured):
                 m.d.sync += [self.drive_others.eq(0), self.drive_chosen.eq(0), self.precharge.eq(0)]
                 m.d.sync += [self.measure.eq(0), parting.eq(1)]
-                m.next = "NEXT_PROBE"
-            with m.State("NEXT_PROBE"), m.If(parted):
+                fsm.go("NEXT_PROBE")
+            with fsm.state("NEXT_PROBE"), m.If(parted):
                 m.d.sync += [
                     parting.eq(0),
                     tag.probe.eq(tag.probe + 1),
                     tag.probing.eq(tag.probe != max(Probe)),
                 ]
-                m.next = "AIM"
-            with m.State("MEASURE"), m.If(self.measured):
+                fsm.go("AIM")
+            with fsm.state("MEASURE"), m.If(self.measured):
                 m.d.sync += self.measure.eq(0)
-                m.next = "NEXT"
-            with m.State("NEXT"):
+                fsm.go("NEXT")
+            with fsm.state("NEXT"):
                 m.d.sync += repeats.eq(Mux(tag.last, 0, repeats + 1))
-                m.next = "AIM"
+                fsm.go("AIM")
                 with m.If(tag.last):
                     m.d.sync += self.swapped.eq(self.swapped ^ alternating)
                     with m.If(self.swapped | ~alternating):
                         m.d.sync += tag.point.eq(tag.point + 1)
                         with m.If(last_point):
                             m.d.sync += [self.connect.eq(0), self.drive_chosen.eq(0)]
-                            m.next = "DRAIN"
-            with m.State("DRAIN"), m.If(self.drained):
+                            fsm.go("DRAIN")
+            with fsm.state("DRAIN"), m.If(self.drained):
                 m.d.sync += self.done.eq(1)
-                m.next = "DONE"
-            with m.State("DONE"):
+                fsm.go("DONE")
+            with fsm.state("DONE"):
                 m.d.sync += self.done.eq(0)
-                m.next = "IDLE"
+                fsm.go("IDLE")
         return m
 
     def _aim(self, m: Module) -> None:

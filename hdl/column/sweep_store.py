@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ...spec.column.layout import ColumnLayout
 from ..bus.table_memory import ram_attributes
 from ..pipeline import staged
+from ..state_machine import one_hot
 from . import ports
 
 
@@ -75,18 +76,18 @@ class SweepStore(wiring.Component):
         with m.If(sinks):
             m.d.sync += write.data.eq(self.point)
 
-        with m.FSM():
-            with m.State("IDLE"), m.If(errors.valid & ~errors.ready):
+        with one_hot(m) as fsm:
+            with fsm.state("IDLE"), m.If(errors.valid & ~errors.ready):
                 m.d.sync += [hole.eq(errors.payload.point), fetching.eq(1)]
-                m.next = "FETCH"
-            with m.State("FETCH"), m.If(fetching[-1]):
-                m.next = "PLACE"
-            with m.State("PLACE"):
+                fsm.go("FETCH")
+            with fsm.state("FETCH"), m.If(fetching[-1]):
+                fsm.go("PLACE")
+            with fsm.state("PLACE"):
                 m.d.sync += write.en.eq(1)
                 with m.If(sinks):
                     m.d.sync += [hole.eq(below), fetching.eq(1)]
-                    m.next = "FETCH"
+                    fsm.go("FETCH")
                 with m.Else():
                     m.d.sync += errors.ready.eq(1)
-                    m.next = "IDLE"
+                    fsm.go("IDLE")
         return m
