@@ -47,21 +47,19 @@ class Admission(wiring.Component):
         beat, settings, in_frame = self.beats.payload, self.settings, self.in_frame
         never_stall = in_force(m, self.never_stall, self.slot, "never_stall_in_force")
 
-        is_open, start_held, broken = Signal(), Signal(), Signal()
-        supplied = never_stall | Cat(supply.ready for supply in self.supplies).all()
-        may_start = ~in_frame & ~start_held
-        m.d.comb += self.beats.ready.eq(is_open & (~beat.placed | supplied & (~beat.first | may_start)))
-        admit = self.beats.valid & self.beats.ready
-        take = admit & beat.placed
+        # `take` reaches every supply within the clock, so each half of it has four registers as inputs: one LUT.
+        is_open, may_start, broken = Signal(), Signal(init=1), Signal()
+        supplied = is_open & (never_stall | Cat(supply.ready for supply in self.supplies).all())
+        take = self.beats.valid & beat.placed & (~beat.first | may_start) & supplied
+        admit = take | self.beats.valid & ~beat.placed & is_open
+        m.d.comb += self.beats.ready.eq(admit)
         for supply in self.supplies:
             m.d.comb += [supply.take.eq(take), supply.frame_end.eq(beat.frame_end)]
 
         # A broken frame is given up in the first empty slot, so that a source with blanking is not stalled.
         abandon = in_frame & Mux(self.beats.valid, beat.first, broken)
-        with m.If(abandon):
-            m.d.sync += [in_frame.eq(0), broken.eq(0)]
-        with m.Elif(take):
-            m.d.sync += [in_frame.eq(~beat.frame_end), broken.eq(beat.bad_line)]
+        still_in_frame = take & ~beat.frame_end | ~take & in_frame & ~abandon
+        m.d.sync += [in_frame.eq(still_in_frame), broken.eq(take & beat.bad_line | ~take & broken & ~abandon)]
         pause = Signal(_PAUSE_CLOCKS, init=-1)  # after reset, the first settings go ahead of the first beat
         m.d.sync += [
             pause.eq(Mux(abandon, -1, pause >> 1)),
@@ -81,14 +79,14 @@ class Admission(wiring.Component):
         m.d.comb += [self.slot.eq(slot), self.codes.eq(staged(m, beat.codes, "admitted_codes"))]
 
         # A source that cannot stall gets a new table only at a frame's end, with all the blanking to fetch in.
-        may_apply, only_at_end = Signal(), Signal()
-        apply = may_apply & ~in_frame & (~only_at_end | slot.frame_end)
-        switched = Signal()
+        apply, switched = Signal(), Signal()
+        may_apply = settings.pending & ~settings.writing & ~apply
+        only_at_end = never_stall & self.never_stall & self.new_table
+        start_held = ~never_stall & (settings.pending & (settings.writing | self.new_table) | switched)
         m.d.sync += [
-            may_apply.eq(settings.pending & ~settings.writing & ~apply),
-            only_at_end.eq(never_stall & self.never_stall & self.new_table),
+            apply.eq(may_apply & Mux(only_at_end, take & beat.frame_end, ~still_in_frame)),
             switched.eq(apply & self.new_table),
-            start_held.eq(~never_stall & (settings.pending & (settings.writing | self.new_table) | switched)),
+            may_start.eq(~still_in_frame & ~start_held),
         ]
         m.d.comb += [self.slot.apply.eq(apply), settings.apply.eq(apply)]
 

@@ -5,9 +5,10 @@ admitted only when the output queue has room for it and its table entries are at
 feed-forward logic with a fixed `latency`, and no enable or ready runs through it.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.hdl import ShapeLike, ValueLike
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -74,6 +75,15 @@ def in_force(m: Module, setting: Value, slot: data.View, name: str) -> Signal:
     with m.If(slot.apply):
         m.d.sync += register.eq(setting)
     return register
+
+
+def selected(choices: Iterable[tuple[Value, Value | int]]) -> Value:
+    """The value whose flag is high, or 0. At most one flag may be, which spares a chain of priorities."""
+    result = Const(0)
+    for flag, choice in choices:
+        value = Value.cast(choice)
+        result |= value & flag.replicate(len(value))
+    return result
 
 
 def saturated(value: Value, bits: int, *, signed: bool = False) -> Value:

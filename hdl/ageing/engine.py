@@ -11,7 +11,7 @@ from ...spec.packing import to_integers
 from ...spec.registers import Table
 from ..bus.ports import TABLE_BUS
 from ..bus.table_memory import ram_attributes
-from ..pipeline import staged
+from ..pipeline import selected, staged
 from .microcode import INSTRUCTION, Microcode, Mode, Op
 
 WORD_BITS = 32
@@ -175,15 +175,16 @@ class Engine(wiring.Component):
         first_word, address = (
             Signal(range(self._depth), name=name, reset_less=True) for name in ("base", "place")
         )
-        m.d.sync += [ours.eq(0), guarded.eq(0), first_word.eq(0)]
-        with m.Switch(bus.table):
-            for first, table in self._windows.items():
-                with m.Case(table.number):
-                    m.d.sync += [
-                        ours.eq(bus.start),
-                        first_word.eq(first),
-                        guarded.eq(table.name == self._guarded),
-                    ]
+        chosen = {first: bus.table == table.number for first, table in self._windows.items()}
+        m.d.sync += [
+            ours.eq(bus.start & Cat(chosen.values()).any()),
+            first_word.eq(selected((flag, first) for first, flag in chosen.items())),
+            guarded.eq(
+                Cat(
+                    chosen[first] for first, each in self._windows.items() if each.name == self._guarded
+                ).any()
+            ),
+        ]
         host_address = staged(m, (first_word + bus.index[: len(address)])[: len(address)], "host_address")
 
         asking, refuse, progress, write = Signal(), Signal(), Signal(4), Signal()

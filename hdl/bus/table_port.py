@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.register_map import RegisterMap
 from ..counter import wrapping_counter
+from ..pipeline import selected, staged
 from .lite_bridge import ACCESS
 from .ports import TABLE_BUS
 
@@ -29,14 +30,14 @@ class TablePort(wiring.Component):
         is_data = access.address[2] == self._map.register("table_data").address >> 2 & 1
 
         # These follow the address a few clocks late, which is sooner than the next access can come.
-        depth, last_word = Signal.like(bus.index, name="depth"), Signal.like(bus.word, name="last_word")
+        tables = [
+            (staged(m, bus.table == each.number, f"{each.name}_chosen"), each) for each in self._map.tables
+        ]
+        depth = staged(m, selected((chosen, each.depth) for chosen, each in tables), "depth")
+        last_word = staged(
+            m, selected((chosen, each.words_per_entry - 1) for chosen, each in tables), "last_word"
+        )
         in_range, at_last_word = Signal(), Signal()
-        with m.Switch(bus.table):
-            for table in self._map.tables:
-                with m.Case(table.number):
-                    m.d.sync += [depth.eq(table.depth), last_word.eq(table.words_per_entry - 1)]
-            with m.Default():
-                m.d.sync += depth.eq(0)
         m.d.sync += [in_range.eq(bus.index < depth), at_last_word.eq(bus.word == last_word)]
 
         allowed = in_range & (~access.write | access.strobe.all())
