@@ -1,6 +1,6 @@
 """Gives each input beat its place in the frame, and notices frames of the wrong shape."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -12,10 +12,12 @@ from .skid import SkidBuffer
 FRAMING_ERRORS = data.StructLayout({"short_line": 1, "long_line": 1, "short_frame": 1, "long_frame": 1})
 
 
+_FLAGS = data.StructLayout(dict.fromkeys(("first", "last", "placed", "line_end", "frame_end", "bad_line"), 1))
+
+
 def framed_beat(video: Video) -> data.StructLayout:
     """The flags are those of a slot. After a beat with `bad_line`, none is placed until the next `first`."""
-    flags = dict.fromkeys(("first", "last", "placed", "line_end", "frame_end", "bad_line"), 1)
-    return data.StructLayout({**flags, "codes": pixels(video, video.input_bits)})
+    return data.StructLayout({**_FLAGS.members, "codes": pixels(video, video.input_bits)})
 
 
 class Framer(wiring.Component):
@@ -40,8 +42,7 @@ class Framer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         video, port = self._video, self.video
-        m.submodules.skid = skid = SkidBuffer(framed_beat(video))
-        wiring.connect(m, skid.o, wiring.flipped(self.beats))
+        m.submodules.skid = skid = SkidBuffer(_FLAGS)
 
         valid, first, last = Signal(), Signal(), Signal()
         tdata = Signal.like(port.tdata, reset_less=True, name="tdata")
@@ -81,10 +82,33 @@ class Framer(wiring.Component):
             beat.frame_end.eq(frame_end),
             beat.bad_line.eq(bad_line),
         ]
+        codes = Signal(pixels(video, video.input_bits))
         for lane, colour in subpixels(video):
             code = tdata.word_select(video.component_position(lane, colour), video.input_bits)
-            m.d.comb += beat.codes[lane][colour].eq(Mux(last, 0, code) if video.is_padding(lane) else code)
+            m.d.comb += codes[lane][colour].eq(Mux(last, 0, code) if video.is_padding(lane) else code)
+        m.d.comb += [
+            self.beats.valid.eq(skid.o.valid),
+            self.beats.payload.eq(Cat(skid.o.payload, _beside(m, skid, codes.as_value()))),
+            skid.o.ready.eq(self.beats.ready),
+        ]
         return m
+
+
+def _beside(m: Module, skid: SkidBuffer, word: Value) -> Value:
+    """Carries `word` along with the skid buffer's beats, in two places that are used in turn.
+
+    Ready comes late in the clock. Here it reaches one flip-flop, and not the enable of every bit.
+    """
+    places = [Signal(len(word), name=f"place_{number}", reset_less=True) for number in range(2)]
+    to_write, to_read = Signal(), Signal()
+    for number, place in enumerate(places):
+        with m.If(skid.i.ready & (to_write == number)):
+            m.d.sync += place.eq(word)
+    m.d.sync += [
+        to_write.eq(to_write ^ (skid.i.valid & skid.i.ready)),
+        to_read.eq(to_read ^ (skid.o.valid & skid.o.ready)),
+    ]
+    return Mux(to_read, places[1], places[0])
 
 
 def _position(

@@ -24,7 +24,8 @@ class SkidBuffer(wiring.Component):
         with m.If(self.i.ready):
             m.d.sync += spare.eq(offered)
         with m.If(~blocked):
-            m.d.sync += [head.eq(Mux(spare_full, spare, offered)), self.o.valid.eq(waiting)]
+            m.d.sync += head.eq(Mux(spare_full, spare, offered))
+        m.d.sync += self.o.valid.eq(waiting | blocked)
         m.d.sync += [spare_full.eq(waiting & blocked), self.i.ready.eq(~(waiting & blocked))]
         m.d.comb += self.o.payload.eq(head)
         return m
