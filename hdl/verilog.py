@@ -70,18 +70,21 @@ class _Top(Elaboratable):
 
 
 def to_rtlil(
-    component: wiring.Component, name: str, *, emit_src: bool = False
+    component: wiring.Component, name: str, *, clocked: bool = True, emit_src: bool = False
 ) -> tuple[str, tuple[Port, ...]]:
     """Yosys' own netlist format, and the top module's ports. `emit_src` adds each part's line of Python."""
     top = _Top(component)
-    return _ZERO_INIT.sub("", rtlil.convert(top, name=name, ports=top.signals, emit_src=emit_src)), tuple(
-        top.ports
-    )
+    first = 0 if clocked else 2
+    text = rtlil.convert(top, name=name, ports=top.signals[first:], emit_src=emit_src)
+    return _ZERO_INIT.sub("", text), tuple(top.ports[first:])
 
 
-def to_verilog(component: wiring.Component, name: str) -> Design:
-    """The same bytes on every run. Inner modules are named after `name`, so several designs can meet."""
-    text, ports = to_rtlil(component, name)
+def to_verilog(component: wiring.Component, name: str, *, clocked: bool = True) -> Design:
+    """The same bytes on every run. Inner modules are named after `name`, so several designs can meet.
+
+    Without `clocked` there is no `aclk` or `aresetn`, for a component that only its own pins clock.
+    """
+    text, ports = to_rtlil(component, name, clocked=clocked)
     attributes = (
         "-remove generator -remove top -remove src -remove amaranth.hierarchy -remove amaranth.decoding"
     )

@@ -228,14 +228,15 @@ class AgeingBlock(wiring.Component):
             m, Cat(self.drive[lane][colour].all() for lane, colour in subpixels(video)), "at_full"
         )
         compensated = staged(m, self.drive_slot.placed & wanted, "compensated")
+        present = self._supervisor.present  # a short reset does not empty the stages that raise these events
         m.d.comb += [
             applier.slot.eq(slot_stages(m, self.slot, _LEVELS_AT)[-1]),
             applier.use.eq(wanted & good),
             applier.working.eq(staged(m, self.working, "working", _WAIT_FOR_GAIN)),
             self.aged.eq(applier.aged),
-            events.past_end.eq(applier.past_end),
-            events.capped.eq(applier.capped),
-            events.clipped.eq(staged(m, applier.clipped | compensated & at_full.any(), "clipped")),
+            events.past_end.eq(applier.past_end & present),
+            events.capped.eq(applier.capped & present),
+            events.clipped.eq(staged(m, applier.clipped | compensated & at_full.any(), "clipped") & present),
         ]
 
     def _drive_panel(self, m: Module) -> None:
