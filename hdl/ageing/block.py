@@ -94,7 +94,7 @@ class AgeingBlock(wiring.Component):
         m.submodules.sequencer = self._sequencer = SenseSequencer(layout.site_bits, layout.ageing.adc_bits)
         m.submodules.engine = self._engine = Engine(program.code, program.windows(bank), "ageing_state")
 
-        history = [self._scheduler, self._patch_counts, self._engine]
+        history: list[wiring.Component] = [self._scheduler, self._patch_counts, self._engine]
         good = self._external_counts(m) if layout.external else self._internal_counts(m, history)
         m.d.comb += [each.locked.eq(~self._supervisor.stopped) for each in history]
         share_table_bus(m, self.table, [each.bus for each in (*history, self._counter, self._greys)])

@@ -9,13 +9,14 @@ An expression is evaluated from left to right, so its right-hand operands must b
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import Enum
 
-from amaranth.lib import data, enum
+from amaranth.lib import data
 
 OPERAND_BITS = 12
 
 
-class Op(enum.Enum, shape=4):
+class Op(Enum):
     """A is the accumulator, X the index, Q the low half of a product, and M the operand."""
 
     LOAD = 0  # A = M
@@ -36,7 +37,7 @@ class Op(enum.Enum, shape=4):
     IF_NOT_ZERO = 15
 
 
-class Mode(enum.Enum, shape=2):
+class Mode(Enum):
     NUMBER = 0
     DIRECT = 1
     INDEXED = 2

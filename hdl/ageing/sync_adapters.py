@@ -111,8 +111,8 @@ class StreamToSync(wiring.Component):
         waited = Signal(range(self._depth // 2 + 4))
         m.d.sync += waited.eq(Mux(queue.r_rdy & user & ~self.locked, waited + 1, 0))
         jump = staged(m, waited == self._depth // 2, "jump") & ~self.locked if self._follow else 0
-        x, line_over, h_active, hsync = _axis(m, "x", video.beats_per_line, *astuple(raster)[:3], 1, jump)
-        y, _, v_active, vsync = _axis(m, "y", video.height, *astuple(raster)[3:], line_over, jump)
+        x, line_over, h_active, hsync = _axis(m, "x", video.beats_per_line, astuple(raster)[:3], 1, jump)
+        y, _, v_active, vsync = _axis(m, "y", video.height, astuple(raster)[3:], line_over, jump)
         active, first, line_end = Signal(), Signal(), Signal()
         m.d.sync += [
             active.eq(h_active & v_active),
@@ -137,9 +137,10 @@ class StreamToSync(wiring.Component):
 
 
 def _axis(
-    m: Module, name: str, shown: int, front: int, sync: int, back: int, step: Value | int, jump: Value | int
+    m: Module, name: str, shown: int, blanking: tuple[int, ...], step: Value | int, jump: Value | int
 ) -> tuple[Signal, Value, Value, Value]:
     """(position, whether it wraps now, whether it is in the picture, whether in the sync). It starts in the sync."""
+    front, sync, back = blanking
     total = shown + front + sync + back
     position, at_end = Signal(range(total), name=name, init=shown + front), Signal(init=sync + back == 1)
     with m.If(jump):

@@ -4,8 +4,10 @@ Most work is asked for in one way: `request` is held, with whatever describes th
 for one clock. The asker drops it on that edge.
 """
 
+from enum import Enum
+
 from amaranth import Cat, Const, Shape, Value, signed
-from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.column.config import (
@@ -27,7 +29,7 @@ TASK = {"request": In(1), "done": Out(1)}
 MAGNITUDE, OFF = AVERAGES.index("magnitude"), AVERAGES.index("off")
 
 
-class Role(enum.Enum, shape=2):
+class Role(Enum):
     """What becomes of the mean of a run of readings."""
 
     KEEP = 0  # it waits for the other polarity
