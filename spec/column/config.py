@@ -16,6 +16,8 @@ Order = Literal["by_column", "by_polarity"]
 AVERAGES: tuple[Average, ...] = get_args(Average)
 KNOT_COUNTS = (2, 3, 5, 9, 17, 33, 65, 129)
 MAX_GROUPS = 32
+#: With more, one pin cannot carry all the results in the default settling time.
+_MOST_SERIAL_GROUPS = 4
 #: About twice the block RAM of the largest ECP5.
 MAX_MEMORY_BITS = 1 << 23
 PAIRS_LOG2_BITS = 3
@@ -26,7 +28,7 @@ SERIAL_BITS = 8
 
 _CHOICES = {
     "comparator": ("word", "bit"),
-    "readout": ("serial", "parallel"),
+    "readout": ("auto", "serial", "parallel"),
     "staircase": ("own", "fixture"),
     "load": ("row", "dedicated"),
     "inverse": ("auto", "subtract", "nearest"),
@@ -40,7 +42,7 @@ class ColumnConfig(Section, frozen=True):
     fraction_bits: int = 0  # 0: an eighth of a code or 1/4096 of full scale, whichever is finer
     groups: int = 1
     comparator: Literal["word", "bit"] = "word"
-    readout: Literal["serial", "parallel"] = "serial"
+    readout: Literal["auto", "serial", "parallel"] = "auto"
     staircase: Literal["own", "fixture"] = "own"
     load: Literal["row", "dedicated"] = "row"
     # The rest are the reset values of registers.
@@ -90,6 +92,8 @@ class ColumnConfig(Section, frozen=True):
         least_step = min(3, 3 * half_code // 4) if self.least_step is None else self.least_step
         require_range("column.least_step", least_step, 0, min(half_code, (1 << LEAST_STEP_BITS) - 1))
         filled = replace(filled, least_step=least_step)
+        if self.readout == "auto":
+            filled = replace(filled, readout="serial" if self.groups <= _MOST_SERIAL_GROUPS else "parallel")
         require_range("column.groups", self.groups, 1, min(MAX_GROUPS, video.width))
         require_range("column.load_row", self.load_row, 0, video.height - 1)
         usable = [count for count in KNOT_COUNTS if count <= video.output_max]

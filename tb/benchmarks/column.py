@@ -1,6 +1,7 @@
 """What column calibration leaves on simulated panels and a measured DAC, and how long it takes."""
 
 import os
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from tb.hdl.column.rig import KNOTS, SINGLE, Rig, random_table
 from tb.stimulus import make_config
 from unmura.golden.column.model import ColumnModel
+from unmura.host.column.api import fit_column
 from unmura.host.column.fit import fit_sweeps
 from unmura.host.column.sweeps import load_sweeps
 from unmura.host.demos.column import CONFIG as FULL
@@ -49,6 +51,17 @@ def _dac(path):
     return f"{before:.2f} before, {after:.2f} self-calibrated, {fitted:.2f} fitted"
 
 
+def _fit_time():
+    config = make_config(1920, 1080, column={})
+    volts = Drivers.random(config.video).levels.T * 5 / 1023
+    with tempfile.TemporaryDirectory() as name:
+        sweeps = Path(name) / "sweeps.csv"
+        np.savetxt(sweeps, np.c_[np.arange(1024), volts], "%.5g", ",")
+        started = time.process_time()
+        fit_column(config, sweeps, Path(name) / "panel.cal")
+        return f"{time.process_time() - started:.1f} s"
+
+
 def measure() -> Iterator[tuple[str, str]]:
     yield "columns, uncorrected", _evenness(FULL, 2, calibrated=False)
     yield "columns, full table, magnitude", _evenness(FULL, 2, average="magnitude", inverse="subtract")
@@ -57,7 +70,7 @@ def measure() -> Iterator[tuple[str, str]]:
     yield "columns, 9 knots", _evenness(KNOTS, 10, LineModel())
     yield (
         "columns, 9 knots, a quarter of the settling time",
-        _evenness(KNOTS, 10, LineModel(), settling_clocks=112),
+        _evenness(SINGLE, 4, LineModel(), inverse="subtract", settling_clocks=112),
     )
     if folder := os.environ.get("UNMURA_DATA"):
         yield "measured DAC, worst 12-bit LSB", _dac(Path(folder) / "dac-sweep" / "ChannelA_calibration.csv")
@@ -65,10 +78,11 @@ def measure() -> Iterator[tuple[str, str]]:
     times = {"settling_clocks": 1000, "conversion_clocks": 150, "serial_clocks": 6, "inverse": "subtract"}
     one, four = (Rig(config, 0).calibrate(**times).clocks for config in (SINGLE, KNOTS))
     yield "column calibration, 4 groups against 1", f"{one / four:.2f} times as fast"
-    for column in ({}, {"groups": 4}, {"groups": 16, "readout": "parallel"}, {"comparator": "bit"}):
+    for column in ({}, {"groups": 4}, {"groups": 16}, {"comparator": "bit"}):
         seconds = calibration_clocks(ColumnLayout.of(make_config(1920, 1080, column=column))) / _CLOCK_HZ
         yield f"column calibration of 1080p by formula, {column or 'defaults'}", f"{seconds:.3f} s"
 
+    yield "fit column, 5,760 drivers of 1,024 codes, reading included", _fit_time()
     config, rng = make_config(1920, 1080, column={}), np.random.default_rng(0)
     model, frame = ColumnModel(config, random_table(config, rng)), rng.integers(0, 1024, config.video.shape)
     started = time.process_time()

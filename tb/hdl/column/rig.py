@@ -7,6 +7,7 @@ from tb.stimulus import make_config
 from unmura.sim.column.circuit import ColumnCircuit
 from unmura.sim.column.closed_loop import fitting_times, self_calibrate
 from unmura.sim.column.drivers import Drivers
+from unmura.sim.column.parts import LineModel
 from unmura.sim.harness import Harness
 from unmura.spec.column.calibration import ColumnCalibration
 from unmura.spec.column.layout import ColumnLayout, State
@@ -26,6 +27,8 @@ ONE_BIT = make_config(
     column={"knots": "full", "groups": 2, "comparator": "bit", "staircase": "fixture", "load": "dedicated"}
     | {"readout": "parallel", "fraction_bits": 3},
 )
+#: A slow clock makes each wait a few clocks, which is quicker to simulate and gives the core least time.
+QUICK = LineModel(clock_hz=3e6)
 
 
 def layout_of(width=3, channels="mono", bits=8, **column):

@@ -5,21 +5,19 @@ import itertools
 import numpy as np
 import pytest
 
-from tb.hdl.column.rig import KNOTS, ONE_BIT, SINGLE, Rig, same
+from tb.hdl.column.rig import KNOTS, ONE_BIT, QUICK, SINGLE, Rig, same
 from tb.stimulus import make_config
 from unmura.golden.column.model import ColumnModel
 from unmura.host.column.api import fit_column
 from unmura.host.demos.column import CONFIG as FULL
 from unmura.host.files.calibration import load_calibration
 from unmura.sim.column.drivers import Drivers
-from unmura.sim.column.parts import ComparatorModel, Faults, LineModel
+from unmura.sim.column.parts import ComparatorModel, Faults
 from unmura.spec.column.layout import Probe, State
 from unmura.spec.column.timing import calibration_clocks
 
 MODES = list(itertools.product(["signed", "magnitude", "off"], ["by_column", "by_polarity"]))
 EXACT = {"noise_lsb": 0, "resolution_lsb": 0}
-#: A slow clock makes each wait a few clocks, which is quicker to simulate and gives the core least time.
-QUICK = LineModel(clock_hz=3e6)
 
 
 @pytest.mark.parametrize(("average", "order"), MODES)
@@ -120,14 +118,14 @@ def test_the_worked_examples_of_commutation(seed, error, offset, average, found)
 
 
 def test_too_short_a_settling_time_spoils_the_result(seed):
-    rig = Rig(KNOTS, seed)
+    # With several groups, the time to shift their results out would let the lines settle after all.
+    rig, columns = Rig(SINGLE, seed), range(8)
     enough = rig.options().settling_clocks
-    rig.calibrate()
-    good = rig.rms()
-    outcome = rig.calibrate(settling_clocks=enough // 4)
-    assert (outcome.table.states == State.CALIBRATED).all()
-    assert rig.rms() > 2 * good
-    assert set(rig.calibrate(settling_clocks=enough // 16).table.defects) == set(range(21))
+    rig.calibrate(columns, inverse="subtract")
+    assert rig.rms(columns) < 0.5
+    assert not rig.calibrate(columns, inverse="subtract", settling_clocks=enough // 4).table.defects
+    assert rig.rms(columns) > 1
+    assert len(rig.calibrate(columns, inverse="subtract", settling_clocks=enough // 16).table.defects) == 8
 
 
 @pytest.mark.parametrize("order", ["by_column", "by_polarity"])

@@ -3,21 +3,20 @@
 import numpy as np
 import pytest
 
-from tb.hdl.column.rig import KNOTS, ONE_BIT, Rig, random_table, same
+from tb.hdl.column.rig import KNOTS, ONE_BIT, QUICK, Rig, random_table, same
 from tb.stimulus import random_frames
 from unmura.golden.column.model import ColumnModel
 from unmura.host.column.api import save_table
 from unmura.host.files.calibration import load_calibration
 from unmura.sim.beats import to_beats, to_frames
 from unmura.sim.column.closed_loop import read_table
-from unmura.sim.column.parts import ComparatorModel, Faults, LineModel
+from unmura.sim.column.parts import ComparatorModel, Faults
 from unmura.sim.harness import BusError, Conditions, Harness
 from unmura.spec.calibration import Calibration
 from unmura.spec.column.layout import State
 from unmura.spec.column.pins import pins
 from unmura.spec.column.start import option_registers
 
-QUICK = LineModel(clock_hz=3e6)
 NOISELESS = ComparatorModel(noise_lsb=0)
 
 

@@ -69,3 +69,11 @@ def test_a_range_must_be_a_run_of_columns(columns):
 
 def test_1080p_takes_about_a_second():
     assert 1.0 < calibration_clocks(ColumnLayout.of(make_config(1920, 1080, column={}))) / 148.5e6 < 1.4
+
+
+def test_any_count_of_groups_is_nearly_that_many_times_as_fast():
+    """By the formula, which the closed-loop tests hold against the RTL."""
+    layouts = [ColumnLayout.of(make_config(1920, 1080, column={"groups": count})) for count in range(1, 33)]
+    for layout in layouts:
+        assert calibration_clocks(layouts[0]) / calibration_clocks(layout) >= 0.9 * layout.groups
+    assert [layout.result_pins for layout in layouts[3:5]] == [1, 12]
