@@ -47,6 +47,11 @@ def fit_column_command(
         f"Error within each driver's range, in {layout.code_bits}-bit codes: "
         f"{fit.rms_before:.3g} rms before, {fit.rms_after:.3g} rms after, {fit.worst_after:.3g} at worst"
     )
+    if fit.black_lift > 1:
+        print(
+            f"Note: code 0 stays 0, to keep black black, and so up to {fit.black_lift} codes short of "
+            f"{low:.6g} V; run and export with --lift-black to correct it too"
+        )
     if fit.short_drivers:
         print(f"Note: {fit.short_drivers} of {layout.columns} drivers stop short of an end of that range")
     if coarse := int((fit.calibration.states == State.COARSE).sum()):

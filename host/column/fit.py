@@ -33,6 +33,8 @@ class ColumnFit:
     worst_after: float
     #: Working drivers that miss an end of `volts` by more than a code.
     short_drivers: int
+    #: The most that the table adds to code 0, which the core does only with `keep_black` off.
+    black_lift: int
 
 
 def fit_sweeps(config: Config, sweeps: np.ndarray, volts: tuple[float, float] | None = None) -> ColumnFit:
@@ -85,6 +87,7 @@ def fit_sweeps(config: Config, sweeps: np.ndarray, volts: tuple[float, float] | 
         _rms(after),
         float(abs(after).max()),
         int(short.sum()),
+        int(sent[:, 0].max()),
     )
 
 

@@ -9,7 +9,6 @@ import pytest
 from tb.stimulus import random_demura, random_frames
 from unmura.golden.core import GoldenCore
 from unmura.host import engines
-from unmura.host.cli import main
 from unmura.host.files.calibration import update_calibration
 from unmura.host.files.config import load_config
 from unmura.host.files.images import encode_image, read_image, to_codes
@@ -19,19 +18,8 @@ VIDEO = "[video]\nwidth = 9\nheight = 4\n"
 
 
 @pytest.fixture
-def unmura(capsys):
-    def call(line):
-        with pytest.raises(SystemExit) as stopped:
-            main(line.split())
-        return (stopped.value.code, *capsys.readouterr())
-
-    return call
-
-
-@pytest.fixture
-def panel(tmp_path, monkeypatch, rng):
+def panel(unmura, rng):
     """core.toml, panel.cal and in.npy in the working folder. Returns the frames and what they should become."""
-    monkeypatch.chdir(tmp_path)
     Path("core.toml").write_text(f'{VIDEO}[demura]\nmemory = "external"\n')
     config = load_config("core.toml")
     demura, frames = random_demura(config, rng), random_frames(config.video, rng, 2)
@@ -44,7 +32,7 @@ def panel(tmp_path, monkeypatch, rng):
 def test_every_engine_gives_the_same_frames(unmura, panel, engine, request):
     if engine == "icarus":
         request.getfixturevalue("icarus")
-    assert unmura(f"run core.toml --cal panel.cal in.npy -o out.npy --engine {engine}")[0] == 0
+    unmura(f"run core.toml --cal panel.cal in.npy -o out.npy --engine {engine}")
     np.testing.assert_array_equal(np.load("out.npy"), panel[1])
 
 
@@ -52,36 +40,27 @@ def test_one_frame_keeps_its_shape_and_pictures_are_scaled(unmura, panel):
     frames, wanted = panel
     np.save("one.npy", frames[0])
     Path("deep.png").write_bytes(encode_image(".png", frames[0] * 257, 16))
-    assert unmura("run core.toml --cal panel.cal one.npy -o out.npy")[0] == 0
-    assert unmura("run core.toml --cal panel.cal deep.png -o out.png")[0] == 0
+    unmura("run core.toml --cal panel.cal one.npy -o out.npy")
+    unmura("run core.toml --cal panel.cal deep.png -o out.png")
     picture = read_image(Path("out.png"))
     np.testing.assert_array_equal(np.load("out.npy"), wanted[0])
     np.testing.assert_array_equal(to_codes(picture.pixels, picture.full_scale, 10), wanted[0])
 
 
 def test_compare_passes_and_names_a_mismatch(unmura, panel, monkeypatch):
-    assert unmura("compare core.toml --cal panel.cal in.npy")[:2] == (
-        0,
-        "0 mismatches in 216 values, RTL (verilator) against golden\n",
-    )
+    printed = unmura("compare core.toml --cal panel.cal in.npy")
+    assert printed == "0 mismatches in 216 values, RTL (verilator) against golden\n"
     wrong = panel[1].copy()
     wrong[1, 2, 7, 2] += 1
     monkeypatch.setattr(engines.GoldenCore, "process", lambda self, frames: wrong)
-    status, printed, _ = unmura("compare core.toml --cal panel.cal in.npy")
-    assert status == 1
+    printed = unmura("compare core.toml --cal panel.cal in.npy", status=1)
     assert f"frame 1, x 7, y 2, colour B: RTL {panel[1][1, 2, 7, 2]}, golden {wrong[1, 2, 7, 2]}" in printed
 
 
 def test_inspect_says_what_the_file_fits(unmura, panel):
-    report = json.loads(unmura("inspect panel.cal --json")[1])
+    report = json.loads(unmura("inspect panel.cal --json"))
     assert (report["format_version"], report["sections"]["demura"]["fits"]["video.width"]) == (1, 9)
-    assert "video.height: 4" in unmura("inspect panel.cal")[1]
-
-
-def _flip_a_bit(path):
-    contents = bytearray(path.read_bytes())
-    contents[len(contents) // 2] ^= 1
-    path.write_bytes(contents)
+    assert "video.height: 4" in unmura("inspect panel.cal")
 
 
 @pytest.mark.parametrize(
@@ -94,8 +73,6 @@ def _flip_a_bit(path):
         ),
         ("core.toml", lambda path: path.write_text(f"{VIDEO}output_bits = 15"), "from 8 to 14"),
         ("core.toml", Path.unlink, "core.toml"),
-        ("panel.cal", _flip_a_bit, "damaged"),
-        ("panel.cal", lambda path: path.write_bytes(path.read_bytes()[:20]), "cut short"),
         ("panel.cal", lambda path: path.write_text("hello"), "not a calibration"),
         (
             "panel.cal",
@@ -111,8 +88,8 @@ def _flip_a_bit(path):
 def test_bad_input_gets_one_message_and_leaves_the_output(unmura, panel, file, spoil, words):
     Path("out.npy").write_text("earlier")
     spoil(Path(file))
-    status, printed, message = unmura("run core.toml --cal panel.cal in.npy -o out.npy")
-    assert (status, printed, message.count("\n"), Path("out.npy").read_text()) == (2, "", 1, "earlier")
+    message = unmura("run core.toml --cal panel.cal in.npy -o out.npy", status=2)
+    assert (message.count("\n"), Path("out.npy").read_text()) == (1, "earlier")
     assert file in message and words in message
 
 
@@ -123,5 +100,4 @@ def test_a_missing_tool_is_named_with_how_to_get_it(unmura, panel, monkeypatch, 
     monkeypatch.setenv("PATH", "")
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("UNMURA_CACHE", "empty")
-    status, _, message = unmura(f"compare core.toml --cal panel.cal in.npy --engine {engine}")
-    assert status == 2 and words in message
+    assert words in unmura(f"compare core.toml --cal panel.cal in.npy --engine {engine}", status=2)

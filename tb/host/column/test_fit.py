@@ -1,12 +1,9 @@
 import numpy as np
 import pytest
-import typer
-from typer.testing import CliRunner
 
 from tb.stimulus import make_config
 from unmura.golden.column.model import ColumnModel
 from unmura.host.column.api import fit_column, save_table
-from unmura.host.column.commands import fit_column_command
 from unmura.host.column.fit import fit_sweeps
 from unmura.host.column.sweeps import load_sweeps
 from unmura.host.files.calibration import load_calibration
@@ -50,7 +47,8 @@ def test_inputs_span_the_volts(knots, limit, volts):
     rms = np.sqrt(np.mean((shown(config, fit.calibration, sweeps) - wanted)[reachable] ** 2))
     assert rms <= limit * 15 / 255
     assert fit.rms_after == pytest.approx(rms / abs(wanted[1, 0] - wanted[0, 0]))
-    assert bool(fit.short_drivers) == (volts == (0, 15)) or volts == (0.6, 14.2)
+    if volts != (0.6, 14.2):
+        assert bool(fit.short_drivers) == (volts == (0, 15))
 
 
 def test_a_driver_that_clips_at_its_supply_does_not_bend_the_knots(rng):
@@ -129,18 +127,17 @@ def test_other_spellings_read_alike(tmp_path, respell):
     assert np.allclose(load_sweeps(SMALL, written(tmp_path, respell(lines()))), plain)
 
 
-def test_the_command(tmp_path):
-    app = typer.Typer()
-    app.command()(fit_column_command)
+def test_the_command(unmura, tmp_path):
     config, output = tmp_path / "core.toml", tmp_path / "out.cal"
     config.write_text('[video]\nwidth=2\nheight=1\nchannels="mono"\ninput_bits=6\noutput_bits=6\n[column]\n')
-    arguments = [str(config), str(written(tmp_path, lines())), "-o", str(output)]
-    for extra, volts in (([], [0.1, 3]), (["--volts", "-0.5:2.5"], [-0.5, 2.5])):
-        result = CliRunner().invoke(app, arguments + extra)
-        assert f"span {volts[0]} to {volts[1]} V" in result.output
+    line = f"fit column core.toml {written(tmp_path, lines()).name} -o out.cal"
+    for extra, volts in (("", [0.1, 3]), ("--volts -0.5:2.5", [-0.5, 2.5])):
+        printed = unmura(f"{line} {extra}")
+        assert f"span {volts[0]} to {volts[1]} V" in printed
+        assert ("--lift-black" in printed) == (volts[0] > 0)
         assert load_calibration(output, load_config(config)).column.summary()["volts"] == volts
     for text in ("3", "1:1", "a:b", "1:2:3", "nan:2"):
-        assert "LO:HI" in str(CliRunner().invoke(app, [*arguments, "--volts", text]).exception)
+        assert "LO:HI" in unmura(f"{line} --volts {text}", status=2)
 
 
 @pytest.mark.parametrize(("words", "message"), [(20, "empty"), (19, "19 words, not 20")])

@@ -1,0 +1,3 @@
+from tb.command import unmura
+
+__all__ = ["unmura"]
