@@ -71,6 +71,8 @@ def fit_captures(config: Config, captures: Captures, options: FitOptions | None 
         for colour in track(colours, "Measuring each subpixel")
     ]
     remarks = [*captures.remarks, *dict.fromkeys(remark for each in surveys for remark in each.remarks)]
+    if wild := sum(each.wild for each in measured):
+        remarks.append(f"{wild:,} reading(s) far from their subpixel's other levels were left out")
     headroom = config.ageing.headroom if config.ageing else 1.0
     target = _choose_target(options, measured, headroom, remarks)
     spaces = [
@@ -109,6 +111,7 @@ def fit_captures(config: Config, captures: Captures, options: FitOptions | None 
         "panel_threshold": [round(each.response.threshold, 2) for each in surveys],
         "panel_peak": [float(each.dark + each.response.full) for each in surveys],
         "defects": {kind.label: count for kind, count in counts.items()},
+        "wild_readings": wild,
         "grade": "not graded" if options.permitted_defects is None else "passed" if passed else "failed",
     }
     calibration = assemble(layout, layout.grid.shape, curves, bounds, coded, pages, notes)

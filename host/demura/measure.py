@@ -35,6 +35,8 @@ class Measured:
     reach: float
     #: The relative deviation of a cell's light that was put down to noise, at each level.
     noise: NDArray[np.float64] | None
+    #: Readings that were left out because their subpixel's other levels contradict them.
+    wild: int
 
 
 def survey_colour(config: Config, captures: Captures, options: FitOptions, colour: int) -> Survey:
@@ -66,7 +68,7 @@ def measure_colour(
 ) -> Measured:
     layout, found = config.demura_layout, levels.survey
     maps = [captures.light[int(drive)][..., colour] for drive in found.drives]
-    ratios, measured, defects = cell_ratios(maps, levels, layout.block)
+    ratios, measured, defects, wild = cell_ratios(maps, levels, layout.block)
     glow = _mark_lit_at_drive_zero(captures, colour, found, maps[-1], defects)
     if layout.block == (1, 1):
         measured &= defects != Defect.STUCK
@@ -99,7 +101,7 @@ def measure_colour(
     most = np.maximum(ratios[-1, sample] * last + slope[sample] * (1 - last), 0) ** levels.exponent
     deviations = None if noise is None else np.sqrt(noise) * levels.exponent
     return Measured(
-        levels, ratios, defects, lifeless, glowing, glow, reachable(most, options.reach), deviations
+        levels, ratios, defects, lifeless, glowing, glow, reachable(most, options.reach), deviations, wild
     )
 
 

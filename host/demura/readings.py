@@ -13,6 +13,7 @@ from .defects import Defect
 from .response import relative_weights, relative_working
 from .sampling import chunks
 from .survey import DEAD, OFF, Survey
+from .wild import wild_readings
 
 #: A subpixel whose light rises less than this share of what its brightness implies is stuck.
 _STUCK_RISE = 0.15
@@ -51,8 +52,10 @@ class Levels:
         return (np.linalg.pinv(design) * self.weights).astype(np.float32)
 
 
-def pixel_ratios(light: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
-    """For readings shaped (levels, subpixels): ratios with their gaps filled, and each subpixel's defect."""
+def pixel_ratios(
+    light: NDArray[np.float32], levels: Levels
+) -> tuple[NDArray[np.float32], NDArray[np.uint8], int]:
+    """For readings shaped (levels, subpixels): ratios with gaps filled, defects, and how many were wild."""
     typical = levels.survey.light[:, None]
     with np.errstate(over="ignore", invalid="ignore"):
         share = (light - np.float32(levels.survey.dark)) / typical.astype(np.float32)
@@ -60,7 +63,11 @@ def pixel_ratios(light: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np
     lit = (share > OFF) & (share < _BRIGHTEST)
     ratios = np.where(lit, share, np.float32(1)) ** np.float32(1 / levels.exponent)
 
-    odd = np.flatnonzero(~lit.all(axis=0) | (share[-1] < DEAD))
+    complete = lit.all(axis=0)
+    level, subpixel = _wild(ratios, levels)
+    level, subpixel = level[complete[subpixel]], subpixel[complete[subpixel]]
+    share[level, subpixel], complete[subpixel] = np.nan, False
+    odd = np.flatnonzero(~complete | (share[-1] < DEAD))
     if odd.size:
         ratios[:, odd], defects[odd] = _mended(share[:, odd], levels)
     if len(ratios) > 1:
@@ -68,7 +75,15 @@ def pixel_ratios(light: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np
         rise = ratios[-1] * last - ratios[0] * first
         defects[(rise < _STUCK_RISE * (last - first) * ratios[-1]) & (defects == 0)] = Defect.STUCK
     ratios[:, defects != 0] = 1
-    return ratios, defects
+    return ratios, defects, len(subpixel)
+
+
+def _wild(ratios: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Judged in the drive space, whatever the fit's, since a sound subpixel is straightest there."""
+    straight = Levels(levels.survey, levels.survey.response.gamma)
+    if levels.exponent != straight.exponent:
+        ratios = ratios ** np.float32(levels.exponent / straight.exponent)
+    return wild_readings(ratios, straight.working, straight.weights, straight.exponent)
 
 
 def _mended(share: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
@@ -97,15 +112,17 @@ def _mended(share: NDArray[np.float32], levels: Levels) -> tuple[NDArray[np.floa
 
 def cell_ratios(
     maps: Sequence[NDArray[np.float32]], levels: Levels, block: tuple[int, int]
-) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.uint8]]:
-    """Ratios shaped (levels, rows, columns), the cells that were measured, and each subpixel's defect."""
+) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.uint8], int]:
+    """Ratios as (levels, rows, columns), the measured cells, each subpixel's defect, and the wild readings."""
     height, width = maps[0].shape
     block_width, block_height = block
     shape = -(-height // block_height), -(-width // block_width)
     cells, counts = np.zeros((len(maps), *shape), np.float32), np.zeros(shape, np.float32)
-    defects = np.empty((height, width), np.uint8)
+    defects, all_wild = np.empty((height, width), np.uint8), 0
     for rows in chunks(height, width):
-        ratios, found = pixel_ratios(np.stack([each[rows] for each in maps]).reshape(len(maps), -1), levels)
+        light = np.stack([each[rows] for each in maps]).reshape(len(maps), -1)
+        ratios, found, wild = pixel_ratios(light, levels)
+        all_wild += wild
         ratios, defects[rows] = ratios.reshape(len(maps), -1, width), found.reshape(-1, width)
         working = (defects[rows] == 0).astype(np.float32)
         if block == (1, 1):
@@ -118,4 +135,4 @@ def cell_ratios(
             sums[..., cell_rows, :] += np.add.reduceat(across, starts, axis=-2)
     if block != (1, 1):
         cells = np.where(counts > 0, cells / np.maximum(counts, 1), np.float32(1)) ** (1 / levels.exponent)
-    return cells, counts > 0, defects
+    return cells, counts > 0, defects, all_wild

@@ -1,9 +1,11 @@
 """Bad readings, noise, limits, grading and the white point."""
 
+import itertools
+
 import numpy as np
 import pytest
 
-from tb.host.demura.rig import LEVELS, capture, configure, correct, flawless
+from tb.host.demura.rig import LEVELS, MANY_LEVELS, capture, configure, correct, flawless
 from unmura.golden.demura import coefficients
 from unmura.host.captures import Captures
 from unmura.host.demura.defects import Defect
@@ -33,6 +35,36 @@ def test_bad_readings_are_counted_and_harm_no_other_pixel(seed, rng, segments):
     assert corrected.spread(among=lot > 5) < 1.08 * clean.spread()
     assert corrected.spread(among=(lot >= 3) & (lot <= 5)) < 1
     assert corrected.fit.target.peak == pytest.approx(clean.fit.target.peak, rel=0.01)
+
+
+@pytest.mark.parametrize(("segments", "space"), [(1, "drive"), (4, "drive"), (1, "light")])
+def test_a_wild_reading_is_left_out_and_counted(seed, rng, segments, space):
+    config = configure(segments=segments, space=space)
+    panel = flawless(config, seed)
+    captures, lot = capture(panel), rng.integers(0, 1000, config.video.shape)
+    clean = correct(config, panel, captures=captures)
+    assert clean.fit.calibration.notes["wild_readings"] == 0
+    glitches = [*itertools.product(LEVELS, (0.1, 3, 1e4)), (512, 1.3), (768, 0.7)]
+    for number, (level, factor) in enumerate(glitches):
+        captures.light[level][lot == number] *= factor
+    hit = lot < len(glitches)
+    corrected = correct(config, panel, captures=captures)
+    assert corrected.fit.calibration.notes["wild_readings"] == hit.sum()
+    assert f"{hit.sum()} reading(s)" in " ".join(corrected.fit.remarks)
+    assert not corrected.fit.defects.any()
+    assert corrected.spread(among=hit) < 2 * clean.spread()
+    assert corrected.spread(among=~hit) < 1.08 * clean.spread()
+
+
+@pytest.mark.parametrize(
+    "model", [{"curvature_sigma": 0.1}, {"reading_noise": 0.05}, {"threshold_sigma": 15}]
+)
+def test_curved_noisy_and_shifted_pixels_have_no_wild_readings(seed, model):
+    config = configure(segments=4)
+    panel = flawless(config, seed, **model)
+    panel.dead[1, 1] = panel.stuck[2, 2] = True
+    panel.k[SPOT] *= 3
+    assert correct(config, panel, MANY_LEVELS).fit.calibration.notes["wild_readings"] == 0
 
 
 def test_a_level_that_saturates_for_the_brighter_half_biases_nothing(seed):
