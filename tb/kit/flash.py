@@ -1,4 +1,4 @@
-"""Two slots of NOR flash whose power can be cut, and the core's memory, as the C driver's storage."""
+"""Slots of NOR flash whose power can be cut, and the core's memory, as the C driver's storage."""
 
 import ctypes
 from ctypes import CFUNCTYPE, c_int, c_size_t, c_uint, c_uint32, c_void_p
@@ -23,10 +23,10 @@ PAGE = 256
 class Flash:
     """After `operations_left` erases and writes, the next is torn and the rest fail. `worn` drops one bit."""
 
-    def __init__(self, driver, rng):
+    def __init__(self, driver, rng, slots=2, sized_by="slot_bytes"):
         size = c_uint32()
-        assert driver.call("slot_bytes", size) == "OK"
-        self.slots = np.full((2, size.value), 0xFF, np.uint8)
+        assert driver.call(sized_by, size) == "OK"
+        self.slots = np.full((slots, size.value), 0xFF, np.uint8)
         self.operations_left, self.worn, self.reads_left = float("inf"), False, float("inf")
         self._core, self._rng = driver.core, rng
         kinds = _ERASE, _SLOT, _SLOT, _MEMORY, _MEMORY

@@ -11,7 +11,7 @@ const char *unmura_explain(unmura_result result)
     case UNMURA_ERROR_NO_CORE: return "No unmura core answers at this address.";
     case UNMURA_ERROR_OTHER_CORE: return "This was made for a core with another configuration.";
     case UNMURA_ERROR_NOT_BUILT: return "The core or the program lacks the part that this needs.";
-    case UNMURA_ERROR_DAMAGED: return "The program, or every checkpoint, is damaged or cut short.";
+    case UNMURA_ERROR_DAMAGED: return "The program, or what flash holds, is damaged or cut short.";
     case UNMURA_ERROR_VERSION: return "This is in a newer format than the driver knows.";
     case UNMURA_ERROR_BUSY: return "A column calibration is under way, or settings are being held.";
     case UNMURA_ERROR_REFUSED: return "A table access was out of range, or the table is in use.";
@@ -19,8 +19,8 @@ const char *unmura_explain(unmura_result result)
     case UNMURA_ERROR_ABORTED: return "The column calibration did not run to its end.";
     case UNMURA_ERROR_FIXTURE: return "The outside staircase did not answer.";
     case UNMURA_ERROR_STORAGE: return "Flash or memory failed, or did not keep what was written.";
-    case UNMURA_ERROR_NO_CHECKPOINT: return "No checkpoint was ever saved.";
-    case UNMURA_ERROR_NO_HISTORY: return "The core has no wear history to save.";
+    case UNMURA_ERROR_NO_CHECKPOINT: return "Nothing was ever saved there.";
+    case UNMURA_ERROR_NO_HISTORY: return "The core has no wear history, or no column table, to save.";
     case UNMURA_ERROR_YOUNGER: return "The core's history is younger than the last checkpoint; restore that.";
     }
     return "Unknown result.";

@@ -113,6 +113,24 @@ unmura_result unmura_load_stopped(const unmura_device *device, const void *progr
 unmura_result unmura_switch_table(const unmura_device *device, const void *program, size_t size,
                                   uint32_t address);
 
+/* ---- Flash ---- */
+
+#define UNMURA_PAGE_BYTES 256u
+
+/* Numbered slots of flash that share no erase block. Every callback returns 0, unless it failed. */
+typedef struct unmura_storage {
+    int (*erase)(void *context, unsigned slot);
+    /* After an erase, whole pages of UNMURA_PAGE_BYTES are written in order, each once. */
+    int (*write)(void *context, unsigned slot, uint32_t offset, const void *data, size_t size);
+    /* A page that is blank, or whose write was cut short, is no failure: give any bytes for it. */
+    int (*read)(void *context, unsigned slot, uint32_t offset, void *data, size_t size);
+    /* External memory, at addresses as the core sees them, past any cache. Only for external counters. */
+    int (*read_memory)(void *context, uint32_t address, void *data, size_t size);
+    int (*write_memory)(void *context, uint32_t address, const void *data, size_t size);
+    uint32_t slot_bytes;
+    void *context;
+} unmura_storage;
+
 /* ---- Column calibration ---- */
 
 typedef struct unmura_columns {
@@ -135,29 +153,22 @@ unmura_result unmura_abort_columns(const unmura_device *device);
 unmura_result unmura_calibrate_columns(const unmura_device *device, uint32_t poll_limit,
                                        unmura_columns *progress);
 
+/* The least that a slot must hold for the column table. */
+unmura_result unmura_column_slot_bytes(const unmura_device *device, uint32_t *bytes);
+
+/* Saves the column table while video goes on. With ageing, slots 0 and 1 are refused: they are the checkpoints'. */
+unmura_result unmura_save_columns(const unmura_device *device, const unmura_storage *storage, unsigned slot);
+
+/* Loads it back. A slot that is blank, damaged or another core's changes nothing. */
+unmura_result unmura_restore_columns(const unmura_device *device, const unmura_storage *storage, unsigned slot);
+
 /* ---- Ageing ---- */
 
 /* Both wait until it is so. Without a history, counting starts from zero. Stopping keeps the history. */
 unmura_result unmura_start_ageing(const unmura_device *device);
 unmura_result unmura_stop_ageing(const unmura_device *device);
 
-#define UNMURA_PAGE_BYTES 256u
-
-/* Two slots of flash, 0 and 1, that share no erase block. Every callback returns 0, unless it failed. */
-typedef struct unmura_storage {
-    int (*erase)(void *context, unsigned slot);
-    /* After an erase, whole pages of UNMURA_PAGE_BYTES are written in order, each once. */
-    int (*write)(void *context, unsigned slot, uint32_t offset, const void *data, size_t size);
-    /* A page that is blank, or whose write was cut short, is no failure: give any bytes for it. */
-    int (*read)(void *context, unsigned slot, uint32_t offset, void *data, size_t size);
-    /* External memory, at addresses as the core sees them, past any cache. NULL with counters on chip. */
-    int (*read_memory)(void *context, uint32_t address, void *data, size_t size);
-    int (*write_memory)(void *context, uint32_t address, const void *data, size_t size);
-    uint32_t slot_bytes;
-    void *context;
-} unmura_storage;
-
-/* The least that a slot must hold. */
+/* Checkpoints take slots 0 and 1. This is the least that each must hold. */
 unmura_result unmura_slot_bytes(const unmura_device *device, uint32_t *bytes);
 
 /* Saves the wear history beside the newest checkpoint, which outlives a power cut at any moment.

@@ -4,7 +4,7 @@
 #define CHECKPOINT_MAGIC UINT32_C(0x574d4e55)
 #define CHECKPOINT_VERSION 1u
 #define BASE_MASK UINT32_C(0xfffff000)
-enum { FRAME_BYTES = 16, SHAPE_WORDS = 4, SCHEDULE_WORDS = 2, CRC_BYTES = 4 };
+enum { FRAME_BYTES = 16, SHAPE_WORDS = 4, SCHEDULE_WORDS = 2 };
 
 /* What this core's checkpoints look like, from its registers. */
 typedef struct layout {
@@ -48,20 +48,15 @@ static unmura_result read_layout(const unmura_device *device, layout *out)
     out->patches = colours * patches;
     out->patches_at = FRAME_BYTES + 4 * (SHAPE_WORDS + SCHEDULE_WORDS + out->state_words + out->learnt_words);
     out->bytes = out->patches_at + UM_COUNT_BYTES * (out->patches + counters->rows * counters->columns * colours) +
-                 CRC_BYTES;
+                 UM_CRC_BYTES;
     return UNMURA_OK;
-}
-
-static uint32_t in_whole_pages(uint32_t bytes)
-{
-    return (bytes + UNMURA_PAGE_BYTES - 1) / UNMURA_PAGE_BYTES * UNMURA_PAGE_BYTES;
 }
 
 unmura_result unmura_slot_bytes(const unmura_device *device, uint32_t *bytes)
 {
     layout form;
     UM_TRY(read_layout(device, &form));
-    *bytes = in_whole_pages(form.bytes);
+    *bytes = um_whole_pages(form.bytes);
     return UNMURA_OK;
 }
 
@@ -76,12 +71,10 @@ static unmura_result examine(um_stream *in, const layout *form, unsigned number,
     uint32_t version = (uint32_t)um_get(in, 4);
     slot->sequence = (uint32_t)um_get(in, 4);
     uint32_t bytes = (uint32_t)um_get(in, 4);
-    if (!slot->begun || bytes < FRAME_BYTES + CRC_BYTES || bytes > in->storage->slot_bytes) return in->result;
+    if (!slot->begun) return in->result;
     for (unsigned n = 0; n < SHAPE_WORDS && bytes == form->bytes; n++) fits &= um_get(in, 4) == form->shape[n];
-    while (in->offset < bytes - CRC_BYTES && in->result == UNMURA_OK) um_get(in, 1);
-    uint32_t crc = in->crc;
-    slot->whole = um_get(in, CRC_BYTES) == crc;
-    if (!slot->whole || in->result != UNMURA_OK) return in->result;
+    slot->whole = um_ends_whole(in, bytes);
+    if (!slot->whole) return in->result;
     if (version != CHECKPOINT_VERSION) return UNMURA_ERROR_VERSION;
     return fits && bytes == form->bytes ? UNMURA_OK : UNMURA_ERROR_OTHER_CORE;
 }
@@ -93,7 +86,7 @@ static unmura_result survey(const unmura_device *device, um_stream *stream, layo
     slot_state first;
     UM_TRY(read_layout(device, form));
     if (!storage || !storage->read || !storage->write || !storage->erase ||
-        storage->slot_bytes < in_whole_pages(form->bytes) ||
+        storage->slot_bytes < um_whole_pages(form->bytes) ||
         (form->counters.external && (!storage->read_memory || !storage->write_memory)))
         return UNMURA_ERROR_ARGUMENT;
     UM_TRY(examine(stream, form, 0, &first));
@@ -131,9 +124,7 @@ static unmura_result write_history(const unmura_device *device, um_stream *out, 
     UM_TRY(um_save_table(device, out, UM_TABLE_AGEING_LEARNT, form->learnt_words, 4));
     UM_TRY(um_save_table(device, out, UM_TABLE_AGEING_PATCH_COUNTS, form->patches, UM_COUNT_BYTES));
     UM_TRY(um_save_counters(device, out, &form->counters));
-    um_put(out, out->crc, CRC_BYTES);
-    while (out->offset % UNMURA_PAGE_BYTES) um_put(out, 0xff, 1);
-    return out->result;
+    return um_seal(out);
 }
 
 /* Holds the history still: frozen if the block runs, so that compensation goes on. */
@@ -191,8 +182,7 @@ unmura_result unmura_restore_checkpoint(const unmura_device *device, const unmur
     while (in.offset < form.patches_at) um_get(&in, 4);
     UM_TRY(um_restore_table(device, &in, UM_TABLE_AGEING_PATCH_COUNTS, form.patches, UM_COUNT_BYTES));
     UM_TRY(um_restore_counters(device, &in, &form.counters));
-    uint32_t crc = in.crc;
-    if (um_get(&in, CRC_BYTES) != crc || in.result != UNMURA_OK) return UNMURA_ERROR_STORAGE;
+    if (!um_ends_whole(&in, form.bytes)) return UNMURA_ERROR_STORAGE;
 
     UM_TRY(unmura_write(device, UM_REG_AGEING_HISTORY, UM_AGEING_HISTORY_KEEP));
     unmura_result result = unmura_start_ageing(device);

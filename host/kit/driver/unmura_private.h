@@ -7,6 +7,7 @@
 
 /* A stress count, as a checkpoint holds it. */
 #define UM_COUNT_BYTES 6u
+#define UM_CRC_BYTES 4u
 
 /* A field, by its mask. */
 #define UM_LOWEST_BIT(mask) ((mask) & (~(mask) + 1u))
@@ -53,6 +54,17 @@ typedef struct um_stream {
 void um_seek(um_stream *stream, unsigned slot, uint32_t offset);
 uint64_t um_get(um_stream *in, unsigned bytes);
 void um_put(um_stream *out, uint64_t value, unsigned bytes);
+
+/* Ends a slot with the CRC of all that was put, and fills its last page. */
+unmura_result um_seal(um_stream *out);
+
+/* Reads on to the end of a slot that was sealed at `bytes`, and says whether its CRC is right. */
+bool um_ends_whole(um_stream *in, uint32_t bytes);
+
+static inline uint32_t um_whole_pages(uint32_t bytes)
+{
+    return (bytes + UNMURA_PAGE_BYTES - 1) / UNMURA_PAGE_BYTES * UNMURA_PAGE_BYTES;
+}
 
 /* A whole table, with `bytes` for each entry. */
 unmura_result um_save_table(const unmura_device *device, um_stream *out, uint32_t table, uint32_t entries,

@@ -47,6 +47,21 @@ void um_put(um_stream *out, uint64_t value, unsigned bytes)
     }
 }
 
+unmura_result um_seal(um_stream *out)
+{
+    um_put(out, out->crc, UM_CRC_BYTES);
+    while (out->offset % UNMURA_PAGE_BYTES) um_put(out, 0xff, 1);
+    return out->result;
+}
+
+bool um_ends_whole(um_stream *in, uint32_t bytes)
+{
+    if (bytes < in->offset + UM_CRC_BYTES || bytes > in->storage->slot_bytes) return false;
+    while (in->offset < bytes - UM_CRC_BYTES && in->result == UNMURA_OK) um_get(in, 1);
+    uint32_t crc = in->crc;
+    return um_get(in, UM_CRC_BYTES) == crc && in->result == UNMURA_OK;
+}
+
 static unmura_result read_entry(const unmura_device *device, unsigned bytes, uint64_t *entry)
 {
     uint32_t low, high = 0;
