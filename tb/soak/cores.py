@@ -1,7 +1,8 @@
 """The cores that are soaked. Every block is built in each."""
 
+from msgspec import ValidationError
+
 from tb.stimulus import make_config
-from unmura.spec.errors import InputError
 
 #: The slice that `make test` runs. Between them they hold both kinds of each store.
 EXTERNAL = make_config(
@@ -32,7 +33,7 @@ def random_config(rng):
     while True:
         try:
             return _drawn(rng)
-        except InputError:
+        except ValidationError:
             continue
 
 

@@ -240,7 +240,6 @@ class Session:
         link.expected["core"] |= (
             board.errors | {"applied"} | ({"frame_done"} if board.whole_frames else set())
         )
-        link.allowed["ageing"] |= {"clipped", "past_end", "capped"}  # STALE
         self._check_events()
         harness.set_conditions(CALM)
         self._program()

@@ -105,6 +105,7 @@ class SettingsHost:
             if register.fields[0].access is Access.SETTING
         }
         self._in_force, self._settled, self._may_be_live = self._now(), True, False
+        self._may_hold = True
         self.begin(live=False)
 
     def begin(self, *, live, bypassed=()):
@@ -151,6 +152,10 @@ class SettingsHost:
     def held(self):
         return self._registers["control"]["hold"]
 
+    def do_not_hold(self):
+        """Another host has written a setting, and counts on the next frame to have it."""
+        self._settled, self._may_hold = False, False
+
     def _now(self):
         tables = self._curves, dict(self._cells), dict(self._exceptions)
         return Settings(self._config, dict(self._registers), *tables)
@@ -182,13 +187,14 @@ class SettingsHost:
         for _ in range(limit):
             if not self._settled and not self._harness.read("status")["pending"]:
                 assert not self.held, "status.pending is low while settings are held"
-                self._in_force, self._settled = self.timeline.values[-1], True
+                self._in_force, self._settled, self._may_hold = self.timeline.values[-1], True, True
                 self._may_be_live = bool(self._registers["control"]["never_stall"])
                 self.timeline.require(self._link.beats_in)
         return self._settled
 
     def _change_control(self):
-        hold, keep_black, never_stall = (self._rng.random(3) < (0.3, 0.7, 0.8 * self._live)).tolist()
+        chances = 0.3 * self._may_hold, 0.7, 0.8 * self._live
+        hold, keep_black, never_stall = (self._rng.random(3) < chances).tolist()
         self._write("control", hold=int(hold), keep_black=int(keep_black), never_stall=int(never_stall))
 
     def _change_bypass(self):
@@ -208,7 +214,7 @@ class SettingsHost:
         bounds = [name for name in wanted if "bound" in name]
         others = [name for name in wanted if name not in bounds]
         held = self.held
-        together = every or rng.random() < 0.4
+        together = every or rng.random() < 0.4 * self._may_hold
         if together:
             self._write("control", hold=1)
         for name in wanted if together else rng.choice(others, 2):

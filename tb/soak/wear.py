@@ -154,6 +154,7 @@ class WearHost:
             self._link.corners["ageing frozen"] += self._controls.freeze
         elif choice == 2 and not self._settings.held:
             self._set(**self._random_pace())
+            self._settings.do_not_hold()
 
     def act(self):
         if self._senses and not self._job:
