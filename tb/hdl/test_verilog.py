@@ -89,7 +89,12 @@ def test_a_block_that_is_left_out_leaves_no_logic():
 
 @pytest.mark.parametrize(
     ("tables", "clocks"),
-    [({}, 10), ({"demura": {}}, 29), ({"demura": {"segments": 4}}, 36)],
+    [
+        ({}, 10),
+        ({"demura": {}}, 29),
+        ({"demura": {"segments": 4}}, 36),
+        ({"demura": {}, "column": {"knots": 9}, "ageing": {}}, 45),
+    ],
 )
 def test_the_latency_is_the_documented_one(tables, clocks):
     assert Core(make_config(8, 4, **tables)).latency == clocks
