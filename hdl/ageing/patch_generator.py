@@ -49,7 +49,7 @@ class PatchGenerator(wiring.Component):
         step = shifting & ~slot.valid
         _, line_end = wrapping_counter(m, layout.video.beats_per_line, "x", step=shifting, clear=~shifting)
         _, last_line = wrapping_counter(m, layout.dummy_lines, "y", step=dummy_hsync, clear=slot.valid)
-        _, rested = wrapping_counter(m, _GAP_CLOCKS, "gap", step=1, clear=~waiting & ~closing)
+        _, rested = wrapping_counter(m, _GAP_CLOCKS, "gap", step=1, clear=slot.valid | ~waiting & ~closing)
         row_off = rested & ~self.scanning
         m.d.comb += dummy_hsync.eq(waiting & row_off & ~slot.valid)
 
