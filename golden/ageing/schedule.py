@@ -10,7 +10,11 @@ from ...spec.ageing.history import MAX_ROUNDS, POSITION
 
 @dataclass
 class Schedule:
-    """A round of `interval` frames samples every cell once; successive rounds take its pixels in turn."""
+    """A round of `interval` frames samples every cell once; successive rounds take its pixels in turn.
+
+    They come equally often, except in a last column whose width does not divide the block's. There, one pixel
+    can come twice as often as another.
+    """
 
     phase: int = 0
     x: int = 0

@@ -1,14 +1,17 @@
 """Configurations, calibrations and a harness-and-golden pair that the ageing tests share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from unmura.golden.core import GoldenCore
 from unmura.host.ageing.driver import AgeingDriver
 from unmura.sim.ageing.sense_circuit import CircuitModel, SenseCircuit
-from unmura.sim.harness import Harness
+from unmura.sim.harness import Conditions, Harness
 from unmura.spec.ageing.calibration import AgeingCalibration
 from unmura.spec.ageing.config import AgeingConfig, AgeingLayout
-from unmura.spec.calibration import Calibration
+from unmura.spec.ageing.formats import STRESS_SHIFT
+from unmura.spec.calibration import Calibration, Controls
 from unmura.spec.config import Config, MemoryConfig
 from unmura.spec.curves import Curves
 from unmura.spec.video import Video
@@ -30,7 +33,14 @@ NARROW_BUS = Config(
     memory=MemoryConfig(burst_beats=4),
 )
 CORES = {"on_chip": ON_CHIP, "external": EXTERNAL, "narrow_bus": NARROW_BUS}
+#: The largest blocks, the default test strip, and frames that last longer than the counting of a row.
+LARGE_BLOCKS = Config(
+    video=Video(43, 58, "mono", 8, 14, 2),
+    ageing=AgeingConfig((8, 8), memory="external"),
+    memory=MemoryConfig(bus_bits=128, burst_beats=4),
+)
 
+ROUGH = Conditions(source_idle=0.2, sink_stall=0.3, memory_stall=0.4, memory_latency=40, pause_clocks=150)
 QUICK_CIRCUIT = CircuitModel(
     precharge_constant=0.5, discharge_constant=1, sample_constant=0.5, conversion_clocks=3, noise_volts=0
 )
@@ -44,8 +54,18 @@ def steep_calibration(config, last_stress=30_000, **settings):
         loss = (0.3 - 0.05 * colour) * (stress / last_stress) ** 0.6
         tables.append(np.c_[stress, loss, loss])
     curves = Curves.power_law(config.video, peak=0.7, threshold=config.video.output_max / 50)
-    settings = {"interval": 1, "sense_rounds": 0, "phi": 12345} | settings
-    return AgeingCalibration(curves=curves, points=tuple(tables), **settings)
+    defaults = {"curves": curves, "points": tuple(tables), "interval": 1, "sense_rounds": 0, "phi": 12345}
+    return AgeingCalibration(**defaults | settings)
+
+
+def even_weights(config, alpha):
+    """The same α at every level. With 0 and no Φ, the counts stand still."""
+    layout = AgeingLayout.of(config)
+    return np.full((layout.colours, 1 << layout.tap_bits), alpha)
+
+
+def still_calibration(config, **settings):
+    return steep_calibration(config, alpha=even_weights(config, 0), phi=0, **settings)
 
 
 def random_frames(rng, config, count):
@@ -72,6 +92,24 @@ class Pair:
         self.golden = GoldenCore(self.config, self.calibration)
         self.model = self.golden.ageing
 
+    def set_controls(self, *bypassed, never_stall=False):
+        self.core.write("bypass", **{name: name in bypassed for name in self.config.blocks})
+        self.core.write("control", never_stall=never_stall)
+        self.golden.set_controls(Controls(frozenset(bypassed), never_stall=never_stall))
+
+    def restore(self, **parts):
+        """Replaces these parts of the history, in the core and in the model."""
+        history = replace(self.model.history(), **parts)
+        self.driver.restore(history)
+        self.model.restore(history)
+
+    def wear_at_random(self, rng, last_stress=30_000):
+        """Gives every cell a gain of its own."""
+        self.restore(counts=rng.integers(0, last_stress << STRESS_SHIFT, self.model.counts.shape))
+
+    def uncompensated(self, frames):
+        return GoldenCore(self.config, self.calibration, Controls(frozenset({"ageing"}))).process(frames)
+
     def attach_adc(self):
         """It reads `self.volts`."""
         ageing = self.config.ageing
@@ -95,6 +133,13 @@ class Pair:
         else:
             self.driver.learn(luminance)
         self.model.sense(self.readings(), luminance)
+
+    def check_events(self):
+        """The events since the last call. Those of sensing must be the model's."""
+        events = self.driver.take_events()
+        assert events & {"updated", "adc_fault", "implausible", "patch_past_end"} == self.model.events
+        self.model.events.clear()
+        return events
 
     def check_history(self):
         history = self.driver.snapshot()
