@@ -60,7 +60,7 @@ def run_command(
     bypass: Bypass = None,
     keep_black: KeepBlack = True,
 ) -> None:
-    """Correct frames."""
+    """Correct frames, with the golden model or the RTL."""
     config, calibration, codes = _load(config_path, cal, frames)
     one_picture = output.suffix.lower() != ".npy" and codes.ndim == 4 and len(codes) == 1
     codes = codes[0] if one_picture else codes
@@ -73,12 +73,10 @@ def run_command(
 
     if codes.size > np.prod(config.video.shape) and output.suffix.lower() != ".npy":
         raise InputError(f"{output}: cannot hold several frames; use .npy")
-    encoded(
-        np.zeros((1, 1, *codes.shape[2:3]), np.uint16) if codes.ndim < 4 else codes[:0]
-    )  # refuse before the work
-    write_file(
-        output, encoded(engines.run(config, calibration, codes, engine.value, controls(bypass, keep_black)))
-    )
+    # A format that cannot hold the result is refused before the work.
+    encoded(np.zeros((1, 1, *codes.shape[2:3]), np.uint16) if codes.ndim < 4 else codes[:0])
+    corrected = engines.run(config, calibration, codes, engine.value, controls(bypass, keep_black))
+    write_file(output, encoded(corrected))
     typer.echo(f"Wrote {output}")
 
 
@@ -120,14 +118,14 @@ def synth_command(
         ),
     ] = None,
     seeds: Annotated[
-        int, typer.Option(min=1, help="Place and route this many times, and give the median.")
+        int, typer.Option(min=1, metavar="N", help="Place and route this many times, and give the median.")
     ] = 1,
     keep: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the netlist and the tools' logs here.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Report area and clock rate after place and route with Yosys and nextpnr."""
+    """Place and route, and report area and clock rate. It needs the extra `synth`: Yosys and nextpnr."""
     from ..hdl.verilog import core_design
     from .synth import check_device, synthesize
 

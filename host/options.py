@@ -24,12 +24,18 @@ OptionalCalPath = Annotated[
         "--cal", metavar="CAL", help="The calibration, from `unmura fit`. Without it, video passes through."
     ),
 ]
+OutputCal = Annotated[
+    Path, typer.Option("-o", "--output", metavar="CAL", help="The calibration. Its other sections are kept.")
+]
 OutputFolder = Annotated[
     Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Bypass = Annotated[
-    list[Block] | None, typer.Option(help="Bypass this block. May be repeated.", case_sensitive=False)
+    list[Block] | None,
+    typer.Option(
+        metavar="BLOCK", help=f"Bypass one of {', '.join(Block)}. May be repeated.", case_sensitive=False
+    ),
 ]
 KeepBlack = Annotated[
     bool, typer.Option("--keep-black/--lift-black", help="Whether input 0 always gives output 0.")

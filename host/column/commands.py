@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 from ...spec.errors import InputError, require
+from ..options import ConfigPath, OutputCal
 
 _MOST_NAMED = 12
 
 
 def fit_column_command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The core's configuration (TOML).")],
+    config: ConfigPath,
     sweeps: Annotated[
         Path,
         typer.Argument(
@@ -20,10 +21,7 @@ def fit_column_command(
             help="A line for every drive code: the code, then the volts of each subpixel column.",
         ),
     ],
-    output: Annotated[
-        Path,
-        typer.Option("--output", "-o", metavar="CAL", help="The calibration. Its other sections are kept."),
-    ],
+    output: OutputCal,
     volts: Annotated[
         str | None,
         typer.Option(

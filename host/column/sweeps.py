@@ -1,5 +1,6 @@
 """Bench sweeps: a row for each code, with the code and then each driver's volts."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +30,22 @@ def load_sweeps(config: Config, path: Path | str) -> np.ndarray:
             f"{video.width} wide has {layout.columns}; give the code and then the volts of each "
             "subpixel column, or correct [video]",
         )
+    drivers = _by_their_numbers(table, drivers)
     numbers = table.numbers([code_column, *drivers])
     order = _code_order(table, numbers[:, 0], layout)
     scales = np.array([_VOLTS_IN.get(table.unit(column).lower(), 1) for column in drivers])
     return np.ascontiguousarray((numbers[order, 1:] * scales).T)
+
+
+def _by_their_numbers(table: Table, drivers: list[int]) -> list[int]:
+    """In the file's order, unless the header numbers them all: a tool may have put "ch10" before "ch2"."""
+    names = [re.split(r"(\d{1,9})", table.header[column]) for column in drivers if table.header]
+    if not names or any(len(name) != 3 or name[::2] != names[0][::2] for name in names):
+        return drivers
+    by_number = {int(name[1]): column for name, column in zip(names, drivers, strict=True)}
+    first = min(by_number)
+    counted = range(first, first + len(drivers))
+    return [by_number[number] for number in counted] if set(by_number) == set(counted) else drivers
 
 
 def _code_order(table: Table, codes: np.ndarray, layout: ColumnLayout) -> np.ndarray:

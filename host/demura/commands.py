@@ -7,17 +7,15 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ...spec.errors import InputError, require
-
-_TARGET, _PANEL, _WHITE, _LIMITS = "The wanted curve", "The panel", "White point", "Limits and grading"
-_Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The core's configuration (TOML).")]
+from ..options import ConfigPath, OutputCal
 
 
-def _option(group: str | None, metavar: str | None, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=group)
+def _option(metavar: str | None, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
 
 
 def fit_demura_command(
-    config: _Config,
+    config: ConfigPath,
     captures: Annotated[
         Path,
         typer.Argument(
@@ -26,81 +24,67 @@ def fit_demura_command(
             "photographs of `unmura patterns`.",
         ),
     ],
-    output: Annotated[
-        Path,
-        typer.Option("--output", "-o", metavar="CAL", help="The calibration. Its other sections are kept."),
-    ],
-    report: Annotated[
-        Path | None, _option(None, "HTML", "Write a page of maps, figures and the grade.")
-    ] = None,
-    bad_pixels: Annotated[Path | None, _option(None, "CSV", "Write the list of bad subpixels.")] = None,
+    output: OutputCal,
+    report: Annotated[Path | None, _option("HTML", "Write a page of maps, figures and the grade.")] = None,
+    bad_pixels: Annotated[Path | None, _option("CSV", "Write the list of bad subpixels.")] = None,
     repeats: Annotated[
         list[Path] | None,
-        _option(None, "DIR", "A further folder of takes, averaged in and used to judge noise."),
+        _option("DIR", "A further folder of takes, averaged in and used to judge noise."),
     ] = None,
-    gamma: Annotated[float, _option(_TARGET, "G", "Light is to go as input to this power.")] = 2.2,
+    gamma: Annotated[float, _option("G", "Light is to go as input to this power.")] = 2.2,
     peak: Annotated[
         str | None,
         _option(
-            _TARGET,
-            "L[,L...]",
-            "Each colour's white, in the captures' unit. By default the highest within reach.",
+            "L[,L...]", "Each colour's white, in the captures' unit. By default the highest within reach."
         ),
     ] = None,
-    reach: Annotated[
-        float, _option(_TARGET, "PERCENT", "How many subpixels must reach the default peak.")
-    ] = 99.5,
-    dark: Annotated[str | None, _option(_PANEL, "L[,L...]", "The reading that counts as no light.")] = None,
+    reach: Annotated[float, _option("PERCENT", "How many subpixels must reach the default peak.")] = 99.5,
+    dark: Annotated[str | None, _option("L[,L...]", "The reading that counts as no light.")] = None,
     space: Annotated[
-        Literal["drive", "light"] | None, _option(_PANEL, None, "The working space, if not demura.space.")
+        Literal["drive", "light"] | None, _option(None, "The working space, if not demura.space.")
     ] = None,
     panel_gamma: Annotated[
         float | None,
-        _option(_PANEL, "G", "The panel's own gamma. Two levels are otherwise joined by a straight line."),
+        _option("G", "The panel's own gamma. Two levels are otherwise joined by a straight line."),
     ] = None,
     ramp: Annotated[
-        Path | None, _option(_PANEL, "CSV", "A measured grey ramp, as the mean response: drive, then light.")
+        Path | None, _option("CSV", "A measured grey ramp, as the mean response: drive, then light.")
     ] = None,
     bounds: Annotated[
-        str | None, _option(_PANEL, "CODES", "Input codes at which the second and later segments start.")
+        str | None, _option("CODES", "Input codes at which the second and later segments start.")
     ] = None,
-    shrink: Annotated[bool, _option(_PANEL, None, "Shrink noise towards column, row and neighbours.")] = True,
-    white_scale: Annotated[str | None, _option(_WHITE, "R,G,B", "Dim each colour, as in 1,0.95,0.8.")] = None,
-    white_point: Annotated[
-        str | None, _option(_WHITE, "X,Y", "The wanted white, as in 0.3127,0.3290.")
-    ] = None,
+    shrink: Annotated[bool, _option(None, "Shrink noise towards column, row and neighbours.")] = True,
+    white_scale: Annotated[str | None, _option("R,G,B", "Dim each colour, as in 1,0.95,0.8.")] = None,
+    white_point: Annotated[str | None, _option("X,Y", "The wanted white, as in 0.3127,0.3290.")] = None,
     primaries: Annotated[
-        str | None, _option(_WHITE, "X,Y,X,Y,X,Y", "The panel's red, green and blue, if not Rec. 709.")
+        str | None, _option("X,Y,X,Y,X,Y", "The panel's red, green and blue, if not Rec. 709.")
     ] = None,
     primary_luminance: Annotated[
         str | None,
-        _option(
-            _WHITE, "R,G,B", "Metered at full drive, for captures that are not in one unit of luminance."
-        ),
+        _option("R,G,B", "Metered at full drive, for captures that are not in one unit of luminance."),
     ] = None,
     boost_cap: Annotated[
         float | None,
-        _option(_LIMITS, "FACTOR", "The most by which a subpixel's light is raised; 4 by default."),
+        _option("FACTOR", "The most by which a subpixel's light is raised; 4 by default."),
     ] = None,
     life: Annotated[
         str | None,
-        _option(_LIMITS, "EXPECTED,REQUIRED[,N]", "The cap as (expected life / required life)^(1/N)."),
+        _option("EXPECTED,REQUIRED[,N]", "The cap as (expected life / required life)^(1/N)."),
     ] = None,
     dimmest: Annotated[
-        float, _option(_LIMITS, "SHARE", "Subpixels with less than this of the typical light are defects.")
+        float, _option("SHARE", "Subpixels with less than this of the typical light are defects.")
     ] = 0,
     brightest: Annotated[
         float,
-        _option(_LIMITS, "FACTOR", "Subpixels with more than this times the typical light are defects."),
+        _option("FACTOR", "Subpixels with more than this times the typical light are defects."),
     ] = inf,
     beyond_limits: Annotated[
         Literal["partial", "exclude"],
-        _option(_LIMITS, None, "Correct such subpixels up to the limit, or not at all."),
+        _option(None, "Correct such subpixels up to the limit, or not at all."),
     ] = "partial",
     glowing: Annotated[
         Literal["follow", "zero", "lift"],
         _option(
-            _LIMITS,
             None,
             "A subpixel that cannot turn off follows the curve above its glow, or gets offset zero, or all "
             "blacks are lifted to match it.",
@@ -108,10 +92,10 @@ def fit_demura_command(
     ] = "follow",
     permit: Annotated[
         int | None,
-        _option(_LIMITS, "COUNT", "Grade the panel: exit with 1 if it has more defective subpixels."),
+        _option("COUNT", "Grade the panel: exit with 1 if it has more defective subpixels."),
     ] = None,
 ) -> None:
-    """Fit each subpixel's gain and offset, and both curves, to captures of a panel."""
+    """Fit each subpixel's gain and offset to captures of a panel."""
     from ..files.config import load_config
     from .api import fit_demura
     from .options import REC709_PRIMARIES, FitOptions, boost_cap_for_life
@@ -163,30 +147,30 @@ def fit_demura_command(
 
 
 def trim_command(
-    config: _Config,
+    config: ConfigPath,
     cal: Annotated[
         Path, typer.Option("--cal", metavar="CAL", help="The calibration, which is changed in place.")
     ],
     meter: Annotated[
         str | None,
-        _option(None, "L[,L...]", "The corrected panel's light: all colours together, or each alone."),
+        _option("L[,L...]", "The corrected panel's light: all colours together, or each alone."),
     ] = None,
-    grey: Annotated[int | None, _option(None, "CODE", "The input code that was shown for the meter.")] = None,
+    grey: Annotated[int | None, _option("CODE", "The input code that was shown for the meter.")] = None,
     peak: Annotated[
         str | None,
-        _option(None, "L[,L...]", "The wanted white in the meter's unit, if that is not the captures'."),
+        _option("L[,L...]", "The wanted white in the meter's unit, if that is not the captures'."),
     ] = None,
     photograph: Annotated[
-        Path | None, _option(None, "FILE", "A defocused photograph or light map of one corrected grey.")
+        Path | None, _option("FILE", "A defocused photograph or light map of one corrected grey.")
     ] = None,
     captures: Annotated[
-        Path | None, _option(None, "DIR", "The fit's captures, whose patterns locate the photograph.")
+        Path | None, _option("DIR", "The fit's captures, whose patterns locate the photograph.")
     ] = None,
     smooth: Annotated[
-        float | None, _option(None, "PIXELS", "Finer detail is ignored. By default 1 % of the longer side.")
+        float | None, _option("PIXELS", "Finer detail is ignored. By default 1 % of the longer side.")
     ] = None,
 ) -> None:
-    """Fold a measurement of the corrected panel into its demura tables. Measure anew before each trim."""
+    """Refine demura by a measurement of the corrected panel. Measure anew before each trim."""
     from ..files.config import load_config
     from .api import trim_demura
 

@@ -16,13 +16,13 @@ from .text import read_text
 
 def load_config(path: Path | str) -> Config:
     path = Path(path)
-    text = read_text(path)
+    # Text that was pasted from a web page has no-break spaces.
+    text = read_text(path).replace("\u00a0", " ")
     try:
         return parse_config(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: is not valid TOML: {error}. Text needs plain double quotes round it"
-        ) from None
+        mend = 'write each line as [table], key = 1.5 or key = "text", with plain double quotes'
+        raise InputError(f"{path}: is not valid TOML: {error}; {mend}") from None
     except RecursionError:
         raise InputError(f"{path}: is not a configuration: its brackets nest too deeply") from None
     except InputError as error:

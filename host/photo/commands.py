@@ -2,12 +2,12 @@
 
 import re
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...spec.errors import require
+from ..options import ConfigPath, OutputFolder
 
 
 class PatternFormat(StrEnum):
@@ -16,8 +16,8 @@ class PatternFormat(StrEnum):
 
 
 def patterns_command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The core's configuration (TOML).")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
+    config: ConfigPath,
+    output: OutputFolder,
     file_format: Annotated[
         PatternFormat,
         typer.Option(
@@ -33,7 +33,7 @@ def patterns_command(
         ),
     ] = "",
 ) -> None:
-    """Write the pictures to show on the panel and photograph, for `unmura fit demura`."""
+    """Write the pictures to show on a panel and photograph. `unmura fit demura` reads the photographs."""
     from ..files.config import load_config
     from .patterns import write_patterns
 

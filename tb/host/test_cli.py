@@ -1,6 +1,7 @@
 """The commands as a user meets them: results, exit status, and one message for bad input."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +102,11 @@ def test_a_missing_tool_is_named_with_how_to_get_it(unmura, panel, monkeypatch, 
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("UNMURA_CACHE", "empty")
     assert words in unmura(f"compare core.toml --cal panel.cal in.npy --engine {engine}", status=2)
+
+
+def test_every_command_explains_itself(unmura):
+    for group in ("", "fit"):
+        listing = unmura(f"{group} --help").partition("Commands:")[2]
+        assert "..." not in listing, "a command's first sentence is too long for the list"
+        for name in re.findall(r"^  (\w+)", listing, re.MULTILINE):
+            assert "Usage: unmura" in unmura(f"{group} {name} --help")

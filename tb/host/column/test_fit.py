@@ -117,6 +117,8 @@ def test_a_bad_file_gets_its_line_and_writes_nothing(tmp_path, spoil, message):
     [
         lambda rows: rows[1:],
         lambda rows: rows[:1] + rows[:0:-1],
+        lambda rows: ["ch10,ch9,code"] + [",".join(row.split(",")[::-1]) for row in rows[1:]],
+        lambda rows: ["code,ch7,ch3", *rows[1:]],
         lambda rows: [row.replace(",", ";").replace(".", ",") for row in rows],
         lambda rows: [rows[0] + ",remark"] + [row + ",fine" for row in rows[1:]],
         lambda rows: ["code,left (mV),right (mV)"] + [row.replace(".", "") for row in rows[1:]],

@@ -32,7 +32,7 @@ def test_the_largest_panel_is_accepted_with_every_block(load):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_as_windows_saves_it_reads_like_a_clean_one(load, encoding):
-    saved = '# 5 µm pitch\n\n[Video]\nWidth = 64\nHEIGHT = 32\nchannels = "RGB"\n'.replace("\n", "\r\n")
+    saved = '# 5 µm pitch\n\n[Video]\nWidth =\u00a064\nHEIGHT = 32\nchannels = "RGB"\n'.replace("\n", "\r\n")
     assert load(saved, encoding) == load(VIDEO)
 
 
