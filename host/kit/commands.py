@@ -55,7 +55,10 @@ def generate_command(
     part: Annotated[
         list[Part] | None,
         typer.Option(
-            help="Also write this part alone, as NAME_PART.v. May be repeated.", case_sensitive=False
+            "--part",
+            metavar="PART",
+            help=f"Also write this part alone, as NAME_PART.v: {', '.join(Part)}. May be repeated.",
+            case_sensitive=False,
         ),
     ] = None,
     blanking: Annotated[
@@ -73,7 +76,7 @@ def generate_command(
     keep_black: KeepBlack = True,
     never_stall: NeverStall = False,
 ) -> None:
-    """Write the core as one Verilog file, with its registers, constraints and C driver."""
+    """Write the core as one Verilog file, with its kit. That has the registers, constraints and C driver."""
     config = load_config(config_path)
     calibration = load_calibration(cal, config) if cal else None
     raster = () if blanking is None else parse_blanking(blanking)
@@ -99,7 +102,8 @@ def export_command(
         list[Format] | None,
         typer.Option(
             "--format",
-            help="Write tables and images in this format; hex is for $readmemh. May be repeated.",
+            metavar="FORMAT",
+            help="Write tables and images as bin, hex (for $readmemh), coe or mif. May be repeated.",
             show_default="all four, but only bin for an image above 1 MiB",
             case_sensitive=False,
         ),
@@ -108,7 +112,7 @@ def export_command(
     keep_black: KeepBlack = True,
     never_stall: NeverStall = False,
 ) -> None:
-    """Write a calibration as register writes, memory images, and a program for the C driver."""
+    """Write a calibration as register writes and memory images. The C driver gets them as a program."""
     config = load_config(config_path)
     settings = controls(bypass, keep_black, never_stall)
     _report(export(config, load_calibration(cal, config), output, settings, formats=formats))
@@ -119,21 +123,24 @@ def vectors_command(
     output: OutputFolder,
     pictures: Annotated[
         Path | None,
-        typer.Argument(metavar="[IN]", help="Frames, as for `unmura run`. Without them: ramps and noise."),
+        typer.Argument(metavar="IN", help="Frames, as for `unmura run`. Without them: ramps and noise."),
     ] = None,
     cal: OptionalCalPath = None,
     frames: Annotated[
         int | None,
         typer.Option(
-            min=1, help="How many frames to make without IN.", show_default="2, or 1 if they are large"
+            min=1,
+            metavar="N",
+            help="How many frames to make without IN.",
+            show_default="2, or 1 if they are large",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Seed of the noise.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the noise.")] = 1,
     stalls: Annotated[bool, typer.Option(help="Whether source and sink pause at random.")] = True,
     bypass: Bypass = None,
     keep_black: KeepBlack = True,
 ) -> None:
-    """Write stimulus, expected output and a self-checking Verilog bench, for any simulator."""
+    """Write a self-checking Verilog bench, for any simulator. Stimulus and expected output come with it."""
     config = load_config(config_path)
     calibration = load_calibration(cal, config) if cal else Calibration()
     codes = read_frames(pictures, config.video) if pictures else None
@@ -163,7 +170,7 @@ def init_command(
     ageing: Annotated[bool, typer.Option(help="Compensate burn-in.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace CONFIG if it exists.")] = False,
 ) -> None:
-    """Write a commented configuration for a panel, and state its memory, bandwidth and clock."""
+    """Write a commented configuration for a panel. It states the memory, bandwidth and clock needed."""
     config = init(
         output,
         *parse_size(size),

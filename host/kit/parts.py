@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
+from ...spec.column.layout import ColumnLayout
 from ...spec.config import Config
 from ...spec.errors import require
 
@@ -17,6 +18,12 @@ class Part(StrEnum):
     video_out = "video_out"
     panel_timing = "panel_timing"
     backplane = "backplane"
+    switch_chain = "switch_chain"
+    driver_chain = "driver_chain"
+    result_chain = "result_chain"
+
+
+_PANEL_SIDE = (Part.backplane, Part.switch_chain, Part.driver_chain, Part.result_chain)
 
 
 def parse_blanking(text: str) -> list[int]:
@@ -32,12 +39,12 @@ def part_design(config: Config, part: Part, blanking: Sequence[int] = (), follow
     """The module `NAME_PART`. `blanking` and `follow` are for `video_out`."""
     from ...hdl.ageing.panel_timing import PanelTiming
     from ...hdl.ageing.sync_adapters import Raster, StreamToSync, SyncToStream
-    from ...hdl.column.backplane import ColumnBackplane
+    from ...hdl.column.backplane import ColumnBackplane, DriverChain, ResultChain, SwitchChain
     from ...hdl.verilog import to_verilog
 
     require(
-        part != Part.backplane or config.column is not None,
-        "the backplane belongs to the column block; add [column] to the configuration",
+        part not in _PANEL_SIDE or config.column is not None,
+        f"the part {part} belongs to the column block; add [column] to the configuration",
     )
     video = config.video
     makers = {
@@ -45,5 +52,8 @@ def part_design(config: Config, part: Part, blanking: Sequence[int] = (), follow
         Part.video_out: lambda: StreamToSync(video, video.output_bits, Raster(*blanking), follow=follow),
         Part.panel_timing: lambda: PanelTiming(video.tdata_bits(video.output_bits)),
         Part.backplane: lambda: ColumnBackplane(config),
+        Part.switch_chain: lambda: SwitchChain(ColumnLayout.of(config).positions),
+        Part.driver_chain: lambda: DriverChain(ColumnLayout.of(config).positions),
+        Part.result_chain: lambda: ResultChain(ColumnLayout.of(config)),
     }
-    return to_verilog(makers[part](), f"{config.name}_{part}")
+    return to_verilog(makers[part](), f"{config.name}_{part}", clocked=part not in _PANEL_SIDE)

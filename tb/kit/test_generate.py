@@ -10,9 +10,8 @@ import pytest
 from tb.kit.projects import EXTERNAL, ON_CHIP, ROOT, STRICT_C, contents, tool, write_project
 from tb.stimulus import make_config
 from unmura.hdl.verilog import core_design
-from unmura.host.kit.parts import Part, part_design
+from unmura.host.kit.parts import Part
 from unmura.host.kit.project_files import constraints
-from unmura.host.output import write_folder
 from unmura.sim.tools import find_verilator
 
 
@@ -67,12 +66,15 @@ def test_two_cores_meet_in_one_design_through_their_templates(two_cores, icarus)
     assert printed == ""
 
 
-def test_every_part_stands_alone(icarus, tmp_path):
-    config = make_config(4, 2, "mono", column={})
-    designs = [part_design(config, part) for part in Part]
-    write_folder(tmp_path, {f"{each.name}.v": each.verilog for each in designs})
-    tops = [f"-sunmura_core_{part}" for part in Part]
-    assert tool("iverilog", "-g2005", "-o", os.devnull, *tops, *tmp_path.glob("*.v")) == ""
+def test_every_part_stands_alone(unmura, icarus):
+    unmura("init 4x2 --channels mono --no-demura --column")
+    unmura("generate unmura.toml -o out " + " ".join(f"--part {part}" for part in Part))
+    for part in Part:
+        name = f"unmura_core_{part}"
+        assert tool("iverilog", "-g2005", "-o", os.devnull, f"-s{name}", f"out/{name}.v") == ""
+        assert f"{name}.v" in Path("out/unmura_core.core").read_text()
+    template = Path("out/unmura_core_switch_chain.veo").read_text()
+    assert "output [3:0]" in template and "aclk" not in template
 
 
 @pytest.mark.parametrize("language", ["c", "c++"])
