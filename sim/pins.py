@@ -10,10 +10,10 @@ class SimulationError(RuntimeError):
     """The simulated core broke a rule of its ports, or hung."""
 
 
-def longest_wait(config: Config) -> int:
+def longest_wait(config: Config, otherwise: int = 1 << 22) -> int:
     """Clocks after which a silent core is taken to hang. Ageing holds video back while it clears its counters."""
     video = config.video
-    return (1 << 22) + (64 * video.width * video.height * len(video.colours) if config.ageing else 0)
+    return otherwise + (64 * video.width * video.height * len(video.colours) if config.ageing else 0)
 
 
 class Pins(Protocol):

@@ -7,7 +7,6 @@ import jinja2
 import numpy as np
 
 from ..hdl.verilog import core_design
-from ..spec.ageing.config import AgeingLayout
 from ..spec.config import Config
 from ..spec.formats import ceil_div
 from ..spec.packing import Words, pack, split, unpack
@@ -15,12 +14,13 @@ from ..spec.program import Program
 from ..spec.register_map import register_map
 from ..spec.registers import ADDRESS_BITS
 from .beats import to_beats, to_frames
-from .pins import SimulationError
+from .pins import SimulationError, longest_wait
 from .tools import find_tool, run_tool
 
 _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
-#: Clocks without a beat that count as a hang. Video also waits while the ageing block clears its counters.
-_PATIENCE, _CLOCKS_A_COUNTER = 1 << 17, 16
+#: Clocks without a beat that count as a hang: few, as event-driven simulators are slow.
+_PATIENCE = 1 << 17
+_HIGHEST_INTEGER = (1 << 31) - 1
 
 
 def hex_lines(rows: Words, bits: int) -> bytes:
@@ -75,7 +75,7 @@ def bench_files(
         beats=len(frames) * video.beats_per_frame,
         line_beats=video.beats_per_line,
         lines=video.height,
-        patience=_PATIENCE + (_CLOCKS_A_COUNTER * AgeingLayout.of(config).slot_count if config.ageing else 0),
+        patience=min(longest_wait(config, _PATIENCE), _HIGHEST_INTEGER),
         in_bits=video.tdata_bits(video.input_bits),
         out_bits=video.tdata_bits(video.output_bits),
         address_bits=ADDRESS_BITS,

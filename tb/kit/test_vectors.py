@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tb.kit.projects import EXTERNAL, ON_CHIP, tool, write_project
+from tb.kit.projects import EXTERNAL, ON_CHIP, ROOT, tool, write_project
 from unmura.sim.tools import find_verilator
 
 
@@ -39,6 +39,13 @@ def test_the_bench_passes_and_fails_as_it_should(unmura, rng, simulator, request
     Path("stimulus.hex").write_text("")
     Path("expected.hex").write_text("")
     assert "FAIL: stimulus.hex or expected.hex is missing" in tool(*command, succeeds=False)
+
+
+def test_the_bench_passes_with_every_block_and_counters_in_its_memory(unmura, icarus):
+    sample = ROOT / "tb" / "host" / "files" / "samples" / "version-1"
+    Path("core.toml").write_text(sample.with_suffix(".toml").read_text() + 'memory = "external"\n')
+    unmura(f"vectors core.toml --cal '{sample}.cal' --lift-black -o .")
+    assert "PASS: 30 beats" in tool(*build("icarus", "unmura_core"))
 
 
 def test_own_frames_become_the_stimulus(unmura, rng):
