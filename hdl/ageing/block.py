@@ -257,7 +257,7 @@ class AgeingBlock(wiring.Component):
             sequencer.times.eq(Cat(charge.precharge, charge.discharge, convert.sample, convert.timeout)),
             sequencer.blank.eq(generator.blank),
             sequencer.cancel.eq(self._supervisor.cancel),
-            regs.ageing_events.blank_short.eq(generator.cut),
+            regs.ageing_events.blank_short.eq(generator.cut | sequencer.starved),
         ]
         for group, ports in (("sense", sequencer.pins), ("panel", timing.panel)):
             for name, member in ports.signature.members.items():

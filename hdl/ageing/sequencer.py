@@ -24,15 +24,16 @@ class SenseSequencer(wiring.Component):
     """After `start`: precharge (REF, SEN), discharge (SEN), sample (SEN, SAM), convert, and pulse `done`.
 
     With `test`, SEN stays off, so that the ADC reads the precharge voltage. The phases run only in
-    `blank`; if it ends first, they start again in the next. `failed` comes with `done` if the ADC did not
-    answer, or if `cancel` cut the reading short, which `cut` tells. `site` and `test` hold meanwhile.
+    `blank`; if it ends first, they start again in the next, and `starved` pulses if that is too short as well.
+    `failed` comes with `done` if the ADC did not answer, or if `cancel` cut the reading short, which `cut`
+    tells. `site` and `test` hold meanwhile.
     """
 
     def __init__(self, site_bits: int, adc_bits: int) -> None:
         super().__init__(
             {
                 **dict.fromkeys(("start", "test", "blank", "cancel"), In(1)),
-                **dict.fromkeys(("done", "failed", "cut"), Out(1)),
+                **dict.fromkeys(("done", "failed", "cut", "starved"), Out(1)),
                 "site": In(site_bits),
                 "times": In(PHASE_TIMES),
                 "reading": Out(adc_bits),
@@ -80,7 +81,10 @@ class SenseSequencer(wiring.Component):
 
         precharge, discharge, sample = (fsm.ongoing(phase) for phase in phases[1:4])
         connected = precharge | discharge | sample
+        interrupted, retrying = connected & ~self.blank, Signal()
         m.d.sync += [
+            retrying.eq((retrying | interrupted) & ~self.done),
+            self.starved.eq(retrying & interrupted),
             was_low.eq((sample | fsm.ongoing("convert")) & (was_low | ~converted)),
             pins.ref.eq(precharge),
             pins.sen.eq(connected & ~self.test),

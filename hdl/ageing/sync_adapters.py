@@ -67,7 +67,7 @@ class SyncToStream(wiring.Component):
             queue.w_data.eq(Cat(staged(m, video.data, "data", 2), first[1], ~de[0])),
             queue.r_en.eq(stream.tready),
             stream.tvalid.eq(queue.r_rdy),
-            Cat(stream.tdata, stream.tuser, stream.tlast).eq(queue.r_data),
+            Cat(stream.tdata, stream.tuser, stream.tlast).eq(Mux(queue.r_rdy, queue.r_data, 0)),
         ]
         return m
 
@@ -100,7 +100,7 @@ class StreamToSync(wiring.Component):
         m = Module()
         stream, raster, video = self.s_axis_video, self._raster, self._video
         m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=len(stream.tdata) + 2, depth=self._depth)
-        data, user, last = queue.r_data[:-2], queue.r_data[-2], queue.r_data[-1]
+        data, user, last = queue.r_data[:-2], queue.r_rdy & queue.r_data[-2], queue.r_data[-1]
         m.d.comb += [
             queue.w_en.eq(stream.tvalid),
             queue.w_data.eq(Cat(stream.tdata, stream.tuser, stream.tlast)),
@@ -109,10 +109,12 @@ class StreamToSync(wiring.Component):
 
         # Half the queue fills before a followed frame starts, which leaves slack both ways.
         waited = Signal(range(self._depth // 2 + 4))
-        m.d.sync += waited.eq(Mux(queue.r_rdy & user & ~self.locked, waited + 1, 0))
+        m.d.sync += waited.eq(Mux(user & ~self.locked, waited + 1, 0))
         jump = staged(m, waited == self._depth // 2, "jump") & ~self.locked if self._follow else 0
-        x, line_over, h_active, hsync = _axis(m, "x", video.beats_per_line, astuple(raster)[:3], 1, jump)
-        y, _, v_active, vsync = _axis(m, "y", video.height, astuple(raster)[3:], line_over, jump)
+        x, h_active, hsync = _axis(m, "x", video.beats_per_line, astuple(raster)[:3], 1, jump)
+        # A line begins with its Hsync, so that Vsync changes with it, as CEA-861 has it.
+        line_over = x == video.beats_per_line + raster.h_front - 1
+        y, v_active, vsync = _axis(m, "y", video.height, astuple(raster)[3:], line_over, jump)
         active, first, line_end = Signal(), Signal(), Signal()
         m.d.sync += [
             active.eq(h_active & v_active),
@@ -120,8 +122,10 @@ class StreamToSync(wiring.Component):
             line_end.eq(x == video.beats_per_line - 1),
         ]
 
-        shown = active & (self.locked | first) & queue.r_rdy & (user == first) & (last == line_end)
-        misfit = first & user & ~shown  # a frame whose first line is one beat too short or long
+        # A lock by chance, without the jump, would have no slack.
+        may_lock = staged(m, jump, "jumped", 2) if self._follow else first
+        shown = active & (self.locked | may_lock) & queue.r_rdy & (user == first) & (last == line_end)
+        misfit = may_lock & user & ~shown  # a frame whose first line is one beat too short or long
         m.d.comb += queue.r_en.eq(shown | ~self.locked & (~user | misfit))
         with m.If(active):
             m.d.sync += self.locked.eq(shown)
@@ -138,8 +142,8 @@ class StreamToSync(wiring.Component):
 
 def _axis(
     m: Module, name: str, shown: int, blanking: tuple[int, ...], step: Value | int, jump: Value | int
-) -> tuple[Signal, Value, Value, Value]:
-    """(position, whether it wraps now, whether it is in the picture, whether in the sync). It starts in the sync."""
+) -> tuple[Signal, Value, Value]:
+    """(position, whether it is in the picture, whether in the sync). It starts in the sync."""
     front, sync, back = blanking
     total = shown + front + sync + back
     position, at_end = Signal(range(total), name=name, init=shown + front), Signal(init=sync + back == 1)
@@ -148,4 +152,4 @@ def _axis(
     with m.Elif(step):
         m.d.sync += [position.eq(Mux(at_end, 0, position + 1)), at_end.eq(position == total - 2)]
     in_sync = (position >= shown + front) & (position < shown + front + sync)
-    return position, at_end & step, position < shown, in_sync
+    return position, position < shown, in_sync
