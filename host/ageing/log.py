@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -107,11 +108,13 @@ def _rows_by_colour(
         return dict.fromkeys(wanted, every), notes
 
     known = {name: letter for letter, names in _COLOURS.items() for name in names}
-    letters = []
+    letters: list[str] = []
     for row, cell in enumerate(table.text(column)):
-        if cell.lower() not in known:
+        # A spreadsheet's merged cells leave the colour on their first line only.
+        name = letters[-1] if letters and not cell else normalize("NFKC", cell).lower().rstrip(".")
+        if name not in known:
             raise table.error(row, f"the colour is {cell!r}; write one of {', '.join(_COLOURS)}, or its name")
-        letters.append(known[cell.lower()])
+        letters.append(known[name])
     found = list(dict.fromkeys(letters))
     if wanted == "y" and len(found) == 1:
         return {"y": every}, []
@@ -139,7 +142,7 @@ def _patches(
             raise table.error(
                 row,
                 f"the {colour} stress runs backwards, from {stress[before]:g} on line {table.lines[before]} to "
-                f"{stress[row]:g}; mend the value, or if these are different patches add a patch column",
+                f"{stress[row]:g}; mend the value, or add a colour or patch column to tell them apart",
             )
     if (count := len(np.unique(stress[rows]))) < MIN_STRESSES:
         raise table.error(

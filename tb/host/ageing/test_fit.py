@@ -70,6 +70,7 @@ def test_the_worked_example_gives_its_gains(law, gains):
     ("header", "rows"),
     [
         ("", lines()),
+        (HEADER, [line[1:] if number % 5 else line for number, line in enumerate(lines())]),
         (HEADER, lines(WORKED[1:])),
         (HEADER, lines([(stress, 5 + volts, light) for stress, volts, light in WORKED])),
         (HEADER, [line for row in WORKED for line in lines([row], ("Red", "green", "BLUE", "w"))]),
@@ -82,7 +83,7 @@ def test_the_worked_example_gives_its_gains(law, gains):
             + lines([(s, volts, (10 * s + 1) * light / 1000, s) for s, volts, light in WORKED]),
         ),
     ],
-    ids=["no_header", "no_unworn_line", "whole_volts", "by_time", "spreadsheet", "no_colour", "one_line_a_patch",
+    ids=["no_header", "merged_cells", "no_unworn_line", "whole_volts", "by_time", "spreadsheet", "no_colour", "one_line_a_patch",
          "patches_at_their_own_greys"],
 )  # fmt: skip
 def test_other_ways_to_log_it_give_the_same_table(header, rows):
