@@ -108,6 +108,7 @@ class OutputCurve(wiring.Component):
         video = self._video
         slots = slot_stages(m, self.slot, self.latency)
         bypassed = in_force(m, self.bypass, slots[self._MULTIPLY_AT - 1], "bypassed")
+        flat = in_force(m, self.bypass, slots[self._MULTIPLY_AT - 2], "flat")
         pedestals = [
             in_force(m, Mux(self.bypass, 0, pedestal), self.slot, f"pedestal_{name}")
             for name, pedestal in zip(video.colours, self.pedestal, strict=True)
@@ -127,8 +128,9 @@ class OutputCurve(wiring.Component):
             entry = tables[colour].entry[lane]
             plain = staged(m, value, f"plain_{name}", self._MULTIPLY_AT - 3)
             start = staged(m, Mux(bypassed, plain, entry[:KNOT_BITS]), f"start_{name}")
-            rise = staged(m, Mux(bypassed, 0, entry[KNOT_BITS:]), f"rise_{name}")
-            between = staged(m, between, f"between_{name}", self._MULTIPLY_AT - self._LOOK_UP_AT)
+            rise = staged(m, entry[KNOT_BITS:], f"rise_{name}")
+            between = staged(m, between, f"between_{name}", self._MULTIPLY_AT - self._LOOK_UP_AT - 2)
+            between = staged(m, Mux(flat, 0, between), f"along_{name}", 2)
             fraction = knot_format(video).fraction
             rounding = staged(m, Cat(start[: fraction - 1], start[fraction - 1 :] + 1), f"rounding_{name}")
             product = staged(m, (rise * between)[BETWEEN_BITS:], f"product_{name}")

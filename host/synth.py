@@ -17,6 +17,7 @@ from typing import Any
 from ..hdl.verilog import Design
 from ..sim.tools import run_tool
 from ..spec.errors import InputError, ToolError
+from .dsp_registers import pack_dsp_registers
 from .progress import stage
 
 
@@ -132,7 +133,7 @@ def synthesize(
     luts, flip_flops, *blocks = _counts(
         family, cells | {name: use["used"] for name, use in report["utilization"].items()}
     )
-    flip_flops -= sum(port.width for port in design.ports if port.is_input) - 1 + cells["port_registers"]
+    flip_flops -= sum(port.width for port in design.ports[2:] if port.is_input) + 3 + cells["port_registers"]
     return Synthesis(device, luts, flip_flops, blocks[0], blocks[1], median, rates, _critical_path(report))
 
 
@@ -153,14 +154,18 @@ def _map(design: Design, family: str, folder: Path, *, placed: bool) -> dict[str
     (folder / "synth.ys").write_text("\n".join(script) + "\n")
     with stage(f"Synthesising for {family}"):
         run_yowasp("yosys", ["-q", "-l", "yosys.log", "synth.ys"], folder)
+    if family == "ecp5":
+        netlist = json.loads((folder / "netlist.json").read_text())
+        pack_dsp_registers(netlist)
+        (folder / "netlist.json").write_text(json.dumps(netlist))
     cells = json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"]
     return cells | {"port_registers": sum(port.width for port in design.ports if not port.is_input)}
 
 
 def _pin_saver(design: Design, family: str) -> str:
     """A top module that shifts the inputs in from one pin, and catches the outputs in flip-flops that it keeps."""
-    connections, inputs, outputs = [".aclk(aclk)"], 0, 0
-    for port in design.ports[1:]:
+    connections, inputs, outputs = [".aclk(aclk)", ".aresetn(reset[3])"], 0, 0
+    for port in design.ports[2:]:
         if port.is_input:
             connections.append(f".{port.name}(inputs[{inputs + 1} +: {port.width}])")
             inputs += port.width
@@ -173,7 +178,9 @@ def _pin_saver(design: Design, family: str) -> str:
         else "SB_DFF {}(.C(aclk), .D({}), .Q({}));"
     )
     lines = [
-        f"module {design.name}_pins(input aclk, input serial);",
+        f"module {design.name}_pins(input aclk, input serial, input reset_pin);",
+        "wire [3:0] reset; assign reset[0] = reset_pin;",
+        *("(* keep *) " + flop.format(f"reset_{n}", f"reset[{n}]", f"reset[{n + 1}]") for n in range(3)),
         f"wire [{inputs}:0] inputs; wire [{outputs - 1}:0] outputs; assign inputs[0] = serial;",
         *(
             "(* keep *) " + flop.format(f"port_in_{n}", f"inputs[{n}]", f"inputs[{n + 1}]")

@@ -158,7 +158,8 @@ class SampleScheduler(wiring.Component):
         lengths = {"x": layout.block_width, "edge_x": layout.edge_width}
         lengths |= {"y": layout.block_height, "edge_y": layout.edge_height}
         following = staged(m, (phase + 1)[: len(phase)], "following_phase")
-        round_over = staged(m, following >= interval, "round_over")
+        # A single row of cells ends its frame's turn as it begins, one clock after `interval` may have changed.
+        round_over = staged(m, following >= interval, "round_over", int(layout.rows > 1))
         at_last = {name: position[name] >= length - 1 for name, length in lengths.items()}
         with m.If(step):
             m.d.sync += phase.eq(Mux(round_over, 0, following))

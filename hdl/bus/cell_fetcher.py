@@ -133,10 +133,12 @@ class CellFetcher(wiring.Component):
         still_lost = Mux(supply.take, ~can_serve & ~supply.frame_end, lost & ~self.slot.abandon)
         enabled_next = Mux(self.slot.apply, self.enable, enabled)
         missed = supply.take & ~can_serve & ~lost
+        # A credit earned in this clock is left out, to keep `ready` shallow.
+        has_credit = Mux(supply.take, credits[1], credits[0]) & ~emptying & ~voided
         m.d.sync += [
             credits.eq(Mux(emptying, 0, following)),
             lost.eq(still_lost),
-            supply.ready.eq(following[0] & ~emptying & ~voided | still_lost | ~enabled_next),
+            supply.ready.eq(has_credit | still_lost | ~enabled_next),
             served.eq(serve),
             self.late.eq(missed & enabled_next),
             # A miss on a frame's first beat leaves the ring where the next frame needs it.

@@ -45,7 +45,7 @@ class TablePort(wiring.Component):
         waiting, answered, succeeded, set_address = Signal(), Signal(), Signal(), Signal()
         m.d.comb += [
             bus.write.eq(access.write),
-            bus.write_data.eq(access.data),
+            bus.write_data.eq(staged(m, access.data, "write_data")),  # it reaches RAMs all over the chip
             answered.eq(waiting & bus.done),
         ]
         m.d.sync += [

@@ -37,7 +37,7 @@ class CorrectionStage(wiring.Component):
         """The entry in half codes, rounded down, three clocks later."""
         layout, found, span = self._layout, self.found, self._layout.span_bits
         along, backward = self.code[:span], self.code[span:][:1].any()
-        distance = staged(m, Mux(backward, (1 << span) - along, along)[: span + 1], "distance")
+        distance = staged(m, (along ^ backward.replicate(span)) + backward, "distance")
         product = staged(m, staged(m, found.odd - found.even, "rise") * distance, "product")
         # The result lies between the two knots, so it needs no more whole bits than they have.
         exact = Signal(signed(layout.entry.bits + span), reset_less=True)
