@@ -14,6 +14,7 @@ from .ageing.commands import fit_ageing_command
 from .column.commands import fit_column_command
 from .demos.commands import demo_command
 from .demura.commands import fit_demura_command, trim_command
+from .dsp_registers import pack_dsp_command
 from .kit.commands import export_command, generate_command, init_command, vectors_command
 from .photo.commands import patterns_command
 from .progress import showing_progress
@@ -64,6 +65,7 @@ app.command("generate")(generate_command)
 app.command("export")(export_command)
 app.command("vectors")(vectors_command)
 app.command("synth")(commands.synth_command)
+app.command("pack-dsp")(pack_dsp_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -4,12 +4,38 @@ Every multiplier of the core has plain registers on both sides, so that a tool c
 does that for iCE40 and 7-series, but not for ECP5, where the wires to and from the block then share its clock.
 """
 
+import json
 from collections import defaultdict
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..spec.errors import InputError
+from .output import write_file
 
 Cell = dict[str, Any]
 #: A net's number, or a constant such as "0".
 Bit = int | str
+
+
+def pack_dsp_command(
+    netlist: Annotated[Path, typer.Argument(metavar="NETLIST", help="What Yosys' `synth_ecp5 -json` wrote.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="JSON", help="The netlist for nextpnr.")],
+) -> None:
+    """Let an ECP5 design's multipliers use their own registers, as `synth` does. It raises the clock rate."""
+    packed, total = pack_dsp_file(netlist, output)
+    typer.echo(f"{output}: {packed} of {total} multipliers have their own registers on both sides")
+
+
+def pack_dsp_file(source: Path, target: Path) -> tuple[int, int]:
+    try:
+        netlist = json.loads(source.read_bytes())
+        counts = pack_dsp_registers(netlist)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(f"{source}: is not a Yosys netlist; write one with `synth_ecp5 -json`") from None
+    write_file(target, json.dumps(netlist))
+    return counts
 
 
 def pack_dsp_registers(netlist: dict[str, Any]) -> tuple[int, int]:

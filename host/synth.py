@@ -17,7 +17,7 @@ from typing import Any
 from ..hdl.verilog import Design
 from ..sim.tools import run_tool
 from ..spec.errors import InputError, ToolError
-from .dsp_registers import pack_dsp_registers
+from .dsp_registers import pack_dsp_file
 from .progress import stage
 
 
@@ -155,9 +155,7 @@ def _map(design: Design, family: str, folder: Path, *, placed: bool) -> dict[str
     with stage(f"Synthesising for {family}"):
         run_yowasp("yosys", ["-q", "-l", "yosys.log", "synth.ys"], folder)
     if family == "ecp5":
-        netlist = json.loads((folder / "netlist.json").read_text())
-        pack_dsp_registers(netlist)
-        (folder / "netlist.json").write_text(json.dumps(netlist))
+        pack_dsp_file(folder / "netlist.json", folder / "netlist.json")
     cells = json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"]
     return cells | {"port_registers": sum(port.width for port in design.ports if not port.is_input)}
 
@@ -195,7 +193,7 @@ def _pin_saver(design: Design, family: str) -> str:
 
 def _route(device: str, seed: int, folder: Path) -> dict[str, Any]:
     family, part, target = DEVICES[device]
-    arguments = f"{part} --json netlist.json --freq {target} --seed {seed} --timing-allow-fail --detailed-timing-report -q"
+    arguments = f"{part} --json netlist.json --freq {target} --seed {seed} --timing-allow-fail -q"
     arguments += f" --report report-{seed}.json --log nextpnr-{seed}.log"
     try:
         run_yowasp(f"nextpnr_{family}", arguments.split(), folder)
