@@ -1,0 +1,135 @@
+"""Column calibration: the test switches, and stopping it."""
+
+from amaranth import Cat, Mux, Signal
+
+from unmura.hdl.column.backplane import ColumnBackplane
+from unmura.hdl.column.block import ColumnBlock
+from unmura.spec.column.layout import ColumnLayout
+from unmura.spec.column.pins import pins
+from unmura.spec.register_map import register_map
+
+from ..breaks import Break
+from ..configs import COLUMNS, COLUMNS_BY_FIXTURE
+from ..inside import RAMS
+from ..proof import proof
+from ..rules import within
+
+_ONE_SWITCH = "at most one test switch a line is closed"
+_QUIET = "an abort lowers every pin in time"
+_IDLE = "an abort returns every sequencer to idle in time"
+#: Clocks from an abort command until the pins are low, and until `busy` is.
+_PIN_CLOCKS, _BUSY_CLOCKS = 4, 14
+#: What the results pass through. The handshakes with them stay, and may come at any time.
+_ARITHMETIC = ("engine.accumulator", "engine.diagnosis", "engine.store")
+
+
+def _block(b, config, cut=()):
+    block = ColumnBlock(config, register_map(config).bank("column"))
+    inside = b.add("block", block, cut=(RAMS, *cut))
+    regs = block.regs
+    for name in ("settling", "conversion", "serial"):
+        b.hint(getattr(regs, f"column_{name}").value, 0)
+    for field in (regs.column_first.x, regs.column_first.colour, regs.column_mode.pairs_log2):
+        b.hint(field, 0)
+    b.hint(regs.column_command.abort, b.free("chance", 10).all())
+    return block, inside
+
+
+@proof(
+    Break(
+        "the chain is filled with ones",
+        "column.sequencer",
+        "self.chain_data.eq(0), ",
+        "",
+        _ONE_SWITCH,
+    ),
+    Break(
+        "the switch stays closed after a sweep",
+        "column.sweep",
+        "self.connect.eq(0), ",
+        "",
+        "the switches are open while the chain shifts",
+    ),
+    deep=True,
+)
+def column_switches(b):
+    layout = ColumnLayout.of(COLUMNS)
+    block, _ = _block(b, COLUMNS, ("memory", "host", "engine.meter", "engine.filler", *_ARITHMETIC))
+    panel, core = ColumnBackplane(COLUMNS), block.pins
+    b.add("panel", panel)
+    for pin in pins(layout):
+        if pin.output and hasattr(panel, pin.name):
+            b.m.d.comb += getattr(panel, pin.name).eq(getattr(core, pin.name))
+    for line in range(layout.groups):
+        closed = panel.test_switch.word_select(line, layout.positions)
+        b.check(_ONE_SWITCH, closed & (closed - 1) == 0)
+    # So no skew between the panel's flip-flops can close two, even for a moment.
+    shifting = core.column_chain_clock | b.past(core.column_chain_clock)
+    b.check("the switches are open while the chain shifts", ~core.column_connect, when=shifting)
+    steady = core.column_test_data == b.past(core.column_test_data)
+    b.check("the chain's data is steady at its clock", steady, when=core.column_chain_clock)
+    b.cover("the last column is connected", panel.test_switch[-1])
+    b.cover("a second pass connects a column", panel.test_switch.any() & block.regs.column_status.second_pass)
+
+
+def _abort(b, config):
+    block, inside = _block(b, config)
+    command, busy = block.regs.column_command, block.regs.column_status.busy
+    b.hint(command.start, b.free("rarely", 6).all())
+
+    outputs = Cat(getattr(block.pins, pin.name) for pin in pins(ColumnLayout.of(config)) if pin.output)
+    registers = inside.control_registers("engine")
+    as_reset = Cat(each == each.init for each in registers).all()
+    stopping = b.flag("stopping", set=command.abort & busy & ~as_reset, clear=as_reset)
+    within(b, _IDLE, _PIN_CLOCKS, stopping)
+    stopped = b.flag("stopped", set=command.abort & busy, clear=command.start & ~busy)
+    waited = Signal(range(_BUSY_CLOCKS + 1))
+    b.m.d.sync += waited.eq(Mux(stopped & ~(command.start & ~busy), waited + (waited != _BUSY_CLOCKS), 0))
+    b.check(_QUIET, outputs == 0, when=waited >= _PIN_CLOCKS)
+    b.check(_IDLE, ~busy, when=waited == _BUSY_CLOCKS)
+    b.cover("an abort with a switch closed", command.abort & block.pins.column_connect)
+    b.cover("an abort runs its course", waited == _BUSY_CLOCKS)
+
+
+@proof(
+    Break(
+        "the engine is not stopped", "column.block", "ResetInserter(stop)", "ResetInserter(stop & 0)", _QUIET
+    ),
+    deep=True,
+)
+def column_abort(b):
+    _abort(b, COLUMNS)
+
+
+@proof(
+    Break(
+        "an abort is ignored under test",
+        "column.block",
+        "column_command.abort & calibrating",
+        "column_command.abort & ~self.pins.column_testing",
+        _IDLE,
+    ),
+    deep=True,
+)
+def column_abort_by_fixture(b):
+    _abort(b, COLUMNS_BY_FIXTURE)
+
+
+@proof(
+    Break(
+        "progress is not cleared",
+        "column.block",
+        "with m.If(engine.new_pass):",
+        "with m.If(0):",
+        "progress never passes the number of columns",
+    ),
+    deep=True,
+)
+def column_progress(b):
+    block, _ = _block(b, COLUMNS, ("engine.sweep", "engine.meter", "engine.filler.inverter", *_ARITHMETIC))
+    progress, columns = block.regs.column_progress, ColumnLayout.of(COLUMNS).columns
+    b.check(
+        "progress never passes the number of columns",
+        (progress.columns <= columns) & (progress.defects <= columns),
+    )
+    b.cover("every column is counted", progress.columns == columns)

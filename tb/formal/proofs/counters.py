@@ -1,0 +1,95 @@
+"""Counters that must stop at their end, or start again exactly there."""
+
+from amaranth import Mux, Signal
+
+from unmura.hdl import counter
+from unmura.hdl.ageing.count_memory import CountMemory
+from unmura.hdl.ageing.scheduler import SampleScheduler
+from unmura.hdl.ageing.stress_counter import StressCounter
+from unmura.spec.ageing.config import AgeingLayout
+from unmura.spec.ageing.formats import COUNT
+from unmura.spec.register_map import register_map
+
+from ..breaks import Break
+from ..configs import EVERY_BLOCK, EXTERNAL
+from ..inside import RAMS
+from ..proof import proof
+from ..rules import passes, tally
+
+
+@proof(
+    Break("it ends a step late", "counter", "length - 2", "length - 1", "it counts modulo its length"),
+    quick=True,
+)
+def position_counter(b):
+    for length in (2, 3, 4, 5, 12):
+        step, clear, expected = b.free("step"), b.free("clear"), Signal(range(length))
+        count, last = counter.wrapping_counter(b.m, length, f"count_{length}", step=step, clear=clear)
+        b.m.d.sync += expected.eq(Mux(clear, 0, (expected + step) % length))
+        b.check("it counts modulo its length", (count == expected) & (last == (expected == length - 1)))
+        b.cover(f"{length} places come round", last & step)
+
+
+@proof(
+    Break(
+        "the count wraps",
+        "ageing.stress_counter",
+        'saturated(Cat(staged(m, low[:-1], "low_part"), high), COUNT.bits)',
+        'Cat(staged(m, low[:-1], "low_part"), high)[: COUNT.bits]',
+        "a count never wraps",
+    ),
+)
+def stress_count(b):
+    dut = StressCounter(AgeingLayout.of(EVERY_BLOCK), register_map(EVERY_BLOCK).bank("ageing"))
+    b.add("counter", dut, cut=("weigher",))
+    # An increment is far smaller than a count, so a count wraps exactly if its top bit falls.
+    old = b.constant("old", COUNT.bits)
+    b.m.d.comb += [dut.cells.old.eq(old), dut.patches.old.eq(old), dut.clear.eq(0)]
+    for port in (dut.cells, dut.patches):
+        b.check("a count never wraps", port.count[-1], when=port.put & old[-1])
+    b.cover("a count stops at full", dut.cells.put & dut.cells.count.all() & ~old.all())
+
+
+@proof(
+    Break(
+        "rounds wrap",
+        "ageing.scheduler",
+        " & ~at_most",
+        "",
+        "rounds stop at their largest value",
+    ),
+    quick=True,
+)
+def sense_rounds(b):
+    bank = register_map(EVERY_BLOCK).bank("ageing")
+    scheduler = SampleScheduler(AgeingLayout.of(EVERY_BLOCK), bank.table("ageing_schedule"))
+    rounds = b.add("scheduler", scheduler)["rounds"]
+    b.m.d.comb += scheduler.locked.eq(1)
+    changing = scheduler.finished | scheduler.restart
+    b.assume("a sample takes more than a clock", ~scheduler.finished, when=b.past(changing))
+    b.check("rounds stop at their largest value", rounds.all(), when=b.past(rounds.all() & ~scheduler.sensed))
+    b.cover(
+        "a round ends at the largest value", rounds.all() & scheduler.finished & scheduler.sample.with_patches
+    )
+
+
+@proof(
+    Break(
+        "writes do not wait for answers",
+        "ageing.count_memory",
+        " & ~unanswered[-1]",
+        "",
+        "at most 32 writes are unanswered",
+    ),
+    deep=True,
+)
+def count_writes(b):
+    dut = CountMemory(AgeingLayout.of(EXTERNAL))
+    b.add("counts", dut, cut=(RAMS,))
+    write, most = dut.write, 32
+    unanswered = tally(b, "unanswered", most + 1, up=passes(write.burst), down=write.error.valid)
+    b.assume("no response without a request", unanswered != 0, when=write.error.valid)
+    b.hint(write.error.valid, 0)
+    b.check("at most 32 writes are unanswered", unanswered <= most)
+    b.check("it is busy until every write is answered", dut.port.busy, when=b.past(unanswered != 0))
+    b.cover("the limit is reached", unanswered == most)
