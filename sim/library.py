@@ -63,7 +63,7 @@ def load_library(design: Design, *, coverage: bool = False) -> ctypes.CDLL:
             shared_object(Path(__file__).with_name("harness.cpp"), "-O2"),
             *runtime(*["verilated_cov"] * coverage),
         ],
-        verilator_flags=["-O3", "--x-assign", "fast", *["--coverage-line", "--coverage-toggle"] * coverage],
+        verilator_flags=["-O3", "--x-assign", "fast", *["--coverage-toggle"] * coverage],
         compiler_flags=["-O1", "-fvisibility=hidden", f"-DVM_COVERAGE={int(coverage)}"],
         linker_flags=["-shared"],
     )

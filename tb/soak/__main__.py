@@ -41,13 +41,14 @@ def main(words=None):
     runs = plan(arguments.seed, arguments.cores, int(arguments.clocks))
     runs = [runs[number] for number in arguments.only or range(len(runs))]
     totals, corners, failures = Counter(), Counter(), 0
-    print("core       clocks        beats  CPU s  configuration", flush=True)
+    print("core        clocks         beats  CPU s  configuration", flush=True)
     for result in _results(runs, arguments.jobs):
         run, counts = result.run, result.counts
         totals.update(counts)
         corners.update(result.corners)
-        figures = f"{counts['clocks']:12,} {counts['beats']:12,} {counts['seconds']:6.0f}"
+        figures = f"{counts['clocks']:13,} {counts['beats']:13,} {counts['seconds']:6.0f}"
         print(f"{run.number:4} {figures}  {describe(run.config)}", flush=True)
+        print(f" all {totals['clocks']:13,} {totals['beats']:13,} {totals['seconds']:6.0f}", flush=True)
         if result.failure:
             failures += 1
             again = f"--seed {run.seed} --cores {arguments.cores} --clocks {int(arguments.clocks)}"

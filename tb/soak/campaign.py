@@ -14,6 +14,7 @@ from unmura.spec.config import Config
 
 #: The most beats in an episode. With this many, the simulator takes most of the time and Python little.
 _BEATS = 300_000
+_CLOCKS_A_REPORT = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,10 @@ def soak(run):
     began, session, failure = sum(os.times()[:4]), None, None
     try:
         session = Session(run.config, [run.seed, run.number, 1], beats=min(_BEATS, run.clocks // 100))
+        for goal in range(_CLOCKS_A_REPORT, run.clocks, _CLOCKS_A_REPORT):
+            session.run(goal)
+            counts = session.harness.counts
+            print(f"{run.number:4} {counts.cycle:13,} {counts.beats_out:13,}  so far", flush=True)
         session.run(run.clocks)
     except Exception:
         failure = traceback.format_exc()

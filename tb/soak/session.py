@@ -68,12 +68,14 @@ class Session:
             self.episode(kind)
 
     def episode(self, kind):
+        stalls = self.harness.counts.stalls_in_frame
         try:
             self._episode(kind)
         except Exception as error:
             error.add_note(f"in a {kind} episode, at clock {self.harness.cycle}")
             raise
         self.corners[f"episode: {kind}"] += 1
+        self.corners["input stalled in mid-frame"] += self.harness.counts.stalls_in_frame - stalls
 
     def _program(self):
         self._link.begin()
