@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
-from tb.hdl.ageing.rig import ON_CHIP, steep_calibration
+from tb.hdl.ageing.cases import ON_CHIP, steep_calibration
 from tb.kit.c_driver import CDriver
 from tb.kit.cores import WHOLE
 from tb.kit.flash import PAGE, Flash

@@ -1,19 +1,19 @@
 """The commands and the C in the kit's pages work as they are written."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 from tb.kit.projects import ROOT, STRICT_C, tool, write_project
-
-
-def blocks(page, language):
-    return "".join(
-        re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
-    )
+from tb.manual import blocks, commands, page
+from unmura.host.kit.every_core import every_core
+from unmura.spec.column.config import ColumnConfig
+from unmura.spec.column.layout import ColumnLayout
+from unmura.spec.column.pins import pins
 
 
 def test_the_pages_commands_run_and_their_c_compiles(unmura, rng):
-    init, *others = (line.removeprefix("unmura ") for line in blocks("kit.md", "sh").splitlines())
+    init, *others = commands("kit.md")
     unmura(init)
     write_project(Path("panel.toml").read_text(), rng, stem="panel")
     for line in others:
@@ -24,8 +24,25 @@ def test_the_pages_commands_run_and_their_c_compiles(unmura, rng):
     assert "start_display" in tool("nm", "a.out")
 
 
+def test_the_column_pages_commands_run_and_it_names_every_key_and_pin(unmura):
+    for line in commands("column.md"):
+        unmura(line)
+    assert Path("rtl/unmura_core_backplane.v").exists()
+    built = [config for config, _ in every_core() if config.column]
+    names = {pin.name for config in built for pin in pins(ColumnLayout.of(config))}
+    assert names | set(ColumnConfig.__struct_fields__) <= set(re.findall(r"`(\w+)`", page("column.md")))
+
+
+def test_every_function_that_stands_for_a_command_exists():
+    listed = page("configuration.md").partition("function, under `unmura.host`")[2].partition("\n\n")[0]
+    functions = re.findall(r"`([\w.]+)\.(\w+)`", listed)
+    assert len(functions) >= 14
+    for module, name in functions:
+        assert callable(getattr(import_module(f"unmura.host.{module}"), name))
+
+
 def test_the_drivers_page_names_every_function():
     header = (ROOT / "host" / "kit" / "driver" / "unmura.h").read_text()
     functions = set(re.findall(r"^\w.*?(unmura_\w+)\(", header, re.MULTILINE))
     assert len(functions) > 15
-    assert functions <= set(re.findall(r"unmura_\w+", (ROOT / "docs" / "driver.md").read_text("utf-8")))
+    assert functions <= set(re.findall(r"unmura_\w+", page("driver.md")))

@@ -10,7 +10,7 @@ from tb.stimulus import make_config, random_frames
 from unmura.golden.column.calibrate import calibrate
 from unmura.golden.core import GoldenCore
 from unmura.hdl.verilog import core_design
-from unmura.sim.beats import USER, to_frames
+from unmura.sim.beats import to_beats, to_frames
 from unmura.sim.column.circuit import ColumnCircuit
 from unmura.sim.column.closed_loop import logged_readings
 from unmura.sim.column.drivers import Drivers
@@ -34,25 +34,6 @@ async def check_video(bench, calibration, controls=None):
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
-async def loaded(dut):
-    bench = await CoreBench.start(dut)
-    config, table = bench.config, random_table(bench.config, bench.rng)
-    await check_video(bench, Calibration())
-    calibration = Calibration(column=table)
-    await bench.load(calibration.program(config))
-    await check_video(bench, calibration)
-    assert same(
-        await read_out(bench),
-        ColumnCalibration.from_columns(ColumnLayout.of(config), table.entries, table.states),
-    )
-    bench.stall(0.3, 0.3)
-    await bench.write("control", keep_black=0)
-    await check_video(bench, calibration, Controls(keep_black=False))
-    await reset(dut)
-    await check_video(bench, Calibration())
-
-
-@cocotb.test(timeout_time=5, timeout_unit="ms")
 async def built_in(dut):
     bench = await CoreBench.start(dut)
     video, calibration = bench.video, arguments()["calibration"]
@@ -65,9 +46,29 @@ async def built_in(dut):
         bench.send(np.concatenate([stray, beats]))
         received = await bench.receive(len(stray) + len(beats))
         assert np.array_equal(to_frames(video, received[len(stray) :], video.output_bits), expected)
-    unplaced = received[: len(stray)]
-    assert not (unplaced[:, -1] & USER).any()
-    assert np.array_equal(unplaced[:, :-1], stray[:, :-1])
+    uncorrected = GoldenCore(bench.config, Calibration()).process(frames)
+    assert np.array_equal(received[: len(stray)], to_beats(video, uncorrected, video.output_bits)[line:])
+
+
+@cocotb.test(timeout_time=5, timeout_unit="ms")
+async def loaded(dut):
+    bench = await CoreBench.start(dut)
+    config, table = bench.config, random_table(bench.config, bench.rng)
+    preset = arguments().get("calibration")
+    await check_video(bench, preset or Calibration())
+    calibration = Calibration(column=table)
+    await bench.load(calibration.program(config))
+    await check_video(bench, calibration)
+    assert same(
+        await read_out(bench),
+        ColumnCalibration.from_columns(ColumnLayout.of(config), table.entries, table.states),
+    )
+    bench.stall(0.3, 0.3)
+    await bench.write("control", keep_black=0)
+    await check_video(bench, calibration, Controls(keep_black=False))
+    await reset(dut)
+    # A reset restores the registers of a table that was built in, but not its RAM.
+    await check_video(bench, calibration if preset else Calibration())
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
@@ -86,25 +87,23 @@ async def calibrated(dut):
 
 
 QUICK = {"settling_clocks": 2, "conversion_clocks": 0, "serial_clocks": 0, "readout": "parallel"}
-SHAPES = {
-    "one-pixel": (make_config(1, 3, "mono", 6, 6, column={"knots": 2, "comparator": "bit"} | QUICK), True),
-    "rgbw-14-bits": (make_config(3, 4, "rgbw", 12, 14, 2, column={}), False),
-    "33-knots": (
-        make_config(2, 20, "mono", 7, 7, column={"knots": 33, "order": "by_polarity"} | QUICK),
-        True,
-    ),
-    "full": (make_config(1, 20, "rgb", 6, 6, 2, column={"knots": "full"}), False),
+SELF_CALIBRATED = {
+    "one-pixel": make_config(1, 3, "mono", 6, 6, column={"knots": 2, "comparator": "bit"} | QUICK),
+    "33-knots": make_config(2, 20, "mono", 7, 7, column={"knots": 33, "order": "by_polarity"} | QUICK),
+}
+BUILT_IN = {
+    "rgbw-14-bits": make_config(5, 3, "rgbw", 12, 14, 2, column={}),
+    "full": make_config(3, 6, "rgb", 6, 6, 2, column={"knots": "full"}),
 }
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_shapes(run_bench, shape):
-    config, calibrates = SHAPES[shape]
-    run_bench(config, "loaded", *["calibrated"] * calibrates)
+@pytest.mark.parametrize("shape", SELF_CALIBRATED)
+def test_a_table_is_loaded_or_calibrated(run_bench, shape):
+    run_bench(SELF_CALIBRATED[shape], "loaded", "calibrated")
 
 
-@pytest.mark.parametrize("knots", [5, "full"])
-def test_a_table_built_into_the_verilog(run_bench, rng, knots):
-    config = make_config(8, 3, "rgb", 8, 8, 2, column={"knots": knots})
+@pytest.mark.parametrize("shape", BUILT_IN)
+def test_a_table_is_built_into_the_verilog_and_replaced(run_bench, rng, shape):
+    config = BUILT_IN[shape]
     calibration = Calibration(column=random_table(config, rng))
-    run_bench(core_design(config, calibration), "built_in", config=config, calibration=calibration)
+    run_bench(core_design(config, calibration), "built_in", "loaded", config=config, calibration=calibration)

@@ -1,8 +1,6 @@
 """`unmura fit demura` and `unmura trim`, as a user types them."""
 
 import re
-import shlex
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,36 +8,18 @@ import pytest
 import tifffile
 
 from tb.host.demura.rig import LEVELS, flawless
+from tb.manual import blocks, commands
 from unmura.golden.core import GoldenCore
-from unmura.host.cli import main
-from unmura.host.files.calibration import load_calibration
+from unmura.host.files.calibration import load_calibration, read_calibration
 from unmura.host.files.config import load_config
 
-WALKTHROUGH = Path(__file__).parents[3] / "docs" / "calibrating.md"
-FIT = "unmura fit demura panel.toml captures -o panel.cal"
-
-
-@pytest.fixture
-def unmura(tmp_path, monkeypatch, capsys):
-    """Runs a command line in a scratch folder, and returns its exit status and all that it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", shlex.split(line))
-        try:
-            main()
-            status = 0
-        except SystemExit as ended:
-            status = ended.code or 0
-        return status, "".join(capsys.readouterr())
-
-    return run
+FIT = "fit demura panel.toml captures -o panel.cal"
 
 
 @pytest.fixture
 def panel(tmp_path, seed):
     """The walkthrough's panel, made small, with its captures."""
-    text = re.search(r"```toml\n(.*?)```", WALKTHROUGH.read_text("utf-8"), re.DOTALL)[1]
+    text = blocks("calibrating.md", "toml")
     (tmp_path / "panel.toml").write_text(re.sub(r"(width|height) = \d+", r"\1 = 48", text))
     panel = flawless(load_config(tmp_path / "panel.toml"), seed, peak=200)
     panel.dead[3, 5, 1] = True
@@ -60,22 +40,18 @@ def test_every_command_of_the_walkthrough_runs(unmura, panel):
     Path("ramp.csv").write_text("drive,luminance\n" + "".join(rows))
     np.save("picture.npy", np.full(panel.k.shape, 64, np.uint8))
     tifffile.imwrite("defocused.tif", np.ones_like(panel.k), photometric="rgb")
-    blocks = re.findall(r"```sh\n(.*?)```", WALKTHROUGH.read_text("utf-8"), re.DOTALL)
-    lines = "".join(blocks).replace("\\\n", "").splitlines()
-    assert len(lines) >= 8
-    # `compare` has tests of its own, and would compile a core.
-    for line in (line for line in lines if not line.startswith("unmura compare")):
-        status, printed = unmura(line)
-        assert status == 0, f"{line}\n{printed}"
+    lines = commands("calibrating.md")
+    assert len(lines) >= 8 and any(line.startswith("compare") for line in lines)
+    for line in lines:
+        unmura(line)
     corrected = panel.light(np.load("corrected.npy"))[panel.healthy[..., 1], 1]
     assert corrected.std() / corrected.mean() < 0.011
+    exec(blocks("calibrating.md", "python"), {})
+    assert read_calibration("panel.cal").calibration.demura.notes["gamma"] == 2.4
 
 
 def test_a_failed_grade_exits_1_and_still_writes_everything(unmura, panel):
-    status, printed = unmura(
-        f"{FIT} --permit 0 --bad-pixels bad.csv --report fit.html --gamma 2.4 --peak 120"
-    )
-    assert status == 1
+    printed = unmura(f"{FIT} --permit 0 --bad-pixels bad.csv --report fit.html --gamma 2.4 --peak 120", 1)
     assert "1 dead" in printed and "failed" in printed
     assert Path("bad.csv").read_text() == "x,y,colour,fault\n5,3,g,dead\n"
     assert "failed" in Path("fit.html").read_text("utf-8")
@@ -86,7 +62,7 @@ def test_trimming_changes_the_file(unmura, panel):
     unmura(f"{FIT} --peak 100")
     panel.k *= 0.9
     reading = ",".join(map(str, shown(panel, 192).mean((0, 1))))
-    assert unmura(f"unmura trim panel.toml --cal panel.cal --meter {reading} --grey 192")[0] == 0
+    unmura(f"trim panel.toml --cal panel.cal --meter {reading} --grey 192")
     assert shown(panel, 255).mean() == pytest.approx(100, rel=0.005)
 
 
@@ -103,14 +79,13 @@ def test_trimming_changes_the_file(unmura, panel):
         (f"{FIT} --primary-luminance 1,2,3", "need --white-point"),
         (f"{FIT} --report panel.cal", "two outputs"),
         (f"{FIT} --peak 90 --report captures", "is a folder"),
-        ("unmura trim panel.toml --cal panel.cal", "nothing to trim by"),
-        ("unmura trim panel.toml --cal panel.cal --meter 5", "go together"),
-        ("unmura trim panel.toml --cal panel.cal --meter 0.001 --grey 255", "far from"),
+        ("trim panel.toml --cal panel.cal", "nothing to trim by"),
+        ("trim panel.toml --cal panel.cal --meter 5", "go together"),
+        ("trim panel.toml --cal panel.cal --meter 0.001 --grey 255", "far from"),
     ],
 )
 def test_bad_input_exits_2_and_keeps_the_calibration(unmura, panel, line, message):
     unmura(FIT)
     earlier = Path("panel.cal").read_bytes()
-    status, printed = unmura(line)
-    assert status == 2 and message in " ".join(printed.split())
+    assert message in " ".join(unmura(line, status=2).split())
     assert Path("panel.cal").read_bytes() == earlier
