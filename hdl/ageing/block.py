@@ -210,6 +210,7 @@ class AgeingBlock(wiring.Component):
             levels.supply.take.eq(self.supply.take),
             levels.supply.frame_end.eq(self.supply.frame_end),
             levels.settled.eq(self._scheduler.settled),
+            levels.sample_busy.eq(self._scheduler.busy),
             levels.upcoming.eq(self._scheduler.upcoming),
             self._applier.levels.eq(
                 Cat(cell[low : low + LEVEL_BITS] for cell in levels.cells for low in fields)

@@ -34,6 +34,8 @@ class CellFetcher(wiring.Component):
     """
 
     latency = 3
+    #: Whether the cells may change from frame to frame, so that those fetched for one are no use to the next.
+    perishable = False
 
     def __init__(
         self, grid: CellGrid, bus_bits: int, burst_beats: int, prefetch_clocks: int = PREFETCH_CLOCKS
@@ -142,7 +144,7 @@ class CellFetcher(wiring.Component):
             served.eq(serve),
             self.late.eq(missed & enabled_next),
             # A miss on a frame's first beat leaves the ring where the next frame needs it.
-            flush.eq(voided | missed & started),
+            flush.eq(voided | missed & (started | self.perishable)),
         ]
         with m.If(supply.take | voided):
             m.d.sync += started.eq(serve & ~supply.frame_end)
