@@ -78,14 +78,14 @@ class InputCurve(wiring.Component):
 
 
 class OutputCurve(wiring.Component):
-    """drive = the curve at corrected + pedestal, interpolated between knots; 0 where `black`. Eleven clocks.
+    """drive = the curve at corrected + pedestal, interpolated between knots; 0 where `black`. Twelve clocks.
 
     The value is normalised like a floating-point number: its octave and the five bits below its leading one
     choose the span, and the rest lies between the knots. Bypassed, drive is the value's top bits, rounded.
     """
 
     _LOOK_UP_AT = 4
-    _MULTIPLY_AT = _LOOK_UP_AT + TableMemory.latency + 1
+    _MULTIPLY_AT = _LOOK_UP_AT + TableMemory.latency + 2
     latency = _MULTIPLY_AT + 3
 
     def __init__(self, video: Video, bank: Bank) -> None:
@@ -125,7 +125,9 @@ class OutputCurve(wiring.Component):
             span, between = _normalised(m, value, name)
             m.d.comb += tables[colour].index[lane].eq(span)
 
-            entry = tables[colour].entry[lane]
+            entry = staged(
+                m, tables[colour].entry[lane], f"entry_{name}"
+            )  # from the RAM over to the multiplier
             plain = staged(m, value, f"plain_{name}", self._MULTIPLY_AT - 3)
             start = staged(m, Mux(bypassed, plain, entry[:KNOT_BITS]), f"start_{name}")
             rise = staged(m, entry[KNOT_BITS:], f"rise_{name}")

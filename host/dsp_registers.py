@@ -23,7 +23,7 @@ def pack_dsp_command(
     netlist: Annotated[Path, typer.Argument(metavar="NETLIST", help="What Yosys' `synth_ecp5 -json` wrote.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="JSON", help="The netlist for nextpnr.")],
 ) -> None:
-    """Let an ECP5 design's multipliers use their own registers, as `synth` does. It raises the clock rate."""
+    """Pack registers into an ECP5 netlist's multipliers. `synth` does the same, for a faster clock."""
     packed, total = pack_dsp_file(netlist, output)
     typer.echo(f"{output}: {packed} of {total} multipliers have their own registers on both sides")
 

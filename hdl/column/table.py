@@ -36,7 +36,7 @@ class ColumnTable(wiring.Component):
     def __init__(self, layout: ColumnLayout, initial: ColumnCalibration | None = None) -> None:
         self._layout, self._initial = layout, initial
         self._pair_bits = max(1, layout.code_bits - layout.span_bits)
-        self.latency = 3 if layout.full else 3 + ceil_div(self._pair_bits, _PICK_BITS)
+        self.latency = 3 if layout.full else 4 + ceil_div(self._pair_bits, _PICK_BITS)
         super().__init__(
             {
                 "video": In(1),
@@ -135,14 +135,16 @@ class ColumnTable(wiring.Component):
         return entries, states
 
     def _pick_knots(self, m: Module, row: Value, segment: Value, found: data.View, name: str) -> None:
+        # A word fills several RAMs, far apart on a full chip. A second register lets the first stay by its own.
+        row = staged(m, row, f"row_{name}")
         knots = [row.word_select(knot, self._layout.entry.bits) for knot in range(self._layout.entries)]
         for parity, choices, which in (
             ("even", knots[::2], (segment + 1)[1:]),
             ("odd", knots[1::2], segment[1:]),
         ):
-            late = staged(m, Cat(which, 0)[: self._pair_bits], f"{parity}_knot_{name}", 2)
+            late = staged(m, Cat(which, 0)[: self._pair_bits], f"{parity}_knot_{name}", 3)
             m.d.comb += found[parity].eq(_picked(m, choices, late, f"{parity}_{name}"))
-        m.d.comb += found.state.eq(staged(m, row[-STATE_BITS:], f"state_{name}", self.latency - 3))
+        m.d.comb += found.state.eq(staged(m, row[-STATE_BITS:], f"state_{name}", self.latency - 4))
 
     def _answer(
         self, m: Module, found: dict[int, Value], subpixel: Value, index: Value, waiting: Value

@@ -91,9 +91,9 @@ def test_a_block_that_is_left_out_leaves_no_logic():
     ("tables", "clocks"),
     [
         ({}, 10),
-        ({"demura": {}}, 29),
-        ({"demura": {"segments": 4}}, 36),
-        ({"demura": {}, "column": {"knots": 9}, "ageing": {}}, 45),
+        ({"demura": {}}, 30),
+        ({"demura": {"segments": 4}}, 37),
+        ({"demura": {}, "column": {"knots": 9}, "ageing": {}}, 47),
     ],
 )
 def test_the_latency_is_the_documented_one(tables, clocks):
