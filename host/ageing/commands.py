@@ -7,7 +7,7 @@ import typer
 
 from ...spec.ageing.formats import DEFAULT_INTERVAL
 from ...spec.errors import require
-from ..options import ConfigPath
+from ..options import ConfigPath, OutputCal
 
 
 def fit_ageing_command(
@@ -19,10 +19,7 @@ def fit_ageing_command(
             help="Columns named colour, stress, ΔV and luminance, and patch if there are several.",
         ),
     ],
-    output: Annotated[
-        Path,
-        typer.Option("--output", "-o", metavar="CAL", help="The calibration. Its other sections are kept."),
-    ],
+    output: OutputCal,
     hours: Annotated[
         float | None, typer.Option(help="The hours at full drive that the log's greatest stress stands for.")
     ] = None,

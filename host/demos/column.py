@@ -50,8 +50,8 @@ def run(seed: int) -> Scenario:
     return Scenario(
         title="Column calibration",
         description=(
-            f"Each of {video.width} {video.output_bits}-bit column drivers has its own offset, gain, bow "
-            "and bit weights. With no processor, the core sweeps them against its staircase through "
+            f"Each of {video.width} column drivers of {video.output_bits} bits has its own offset, gain, "
+            "bow and bit weights. With no processor, the core sweeps them against its staircase through "
             f"comparators that are themselves {comparator.offset_lsb:g} LSB off, cancels that by swapping "
             "their inputs, and fills a table with an entry for every code. Errors are in LSB of 8 bits, "
             "over every level within a driver's range. What remains is black, which is left at code 0, "

@@ -9,7 +9,7 @@ import typer
 def demo_command(
     name: Annotated[
         Literal["demura", "column", "ageing", "combined"] | None,
-        typer.Argument(metavar="[demura|column|ageing|combined]", help="Which to run; by default all four."),
+        typer.Argument(metavar="SCENARIO", help="Which to run; by default all four."),
     ] = None,
     *,
     output: Annotated[
@@ -17,7 +17,7 @@ def demo_command(
     ],
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the simulated panel.")] = 0,
 ) -> None:
-    """Measure a simulated panel, correct it through the RTL, and measure it again."""
+    """Even out a simulated panel through the RTL. It is measured, corrected and measured again."""
     from .runner import DEMOS, run_demos
 
     scenarios = run_demos(output, [name] if name else DEMOS, seed=seed)

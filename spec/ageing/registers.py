@@ -24,7 +24,10 @@ EVENTS = {
     "sample_missed": (8, "Video that may not stall came while the counters were busy."),
     "memory_error": (9, "Memory answered with an error. Counts that could not be read were left alone."),
     "underrun": (10, "Levels came late for video that may not stall. The rest of that frame had gain 1."),
-    "blank_short": (11, "A frame began before the dummy section had ended."),
+    "blank_short": (
+        11,
+        "A frame cut the dummy section short, or two blanks running were too short for a reading.",
+    ),
 }
 
 _WORD_TABLES = {
