@@ -1,0 +1,31 @@
+"""Cores that between them build every line of the RTL, and the episodes that each goes through."""
+
+from tb.soak.cores import EXTERNAL, ON_CHIP
+from tb.stimulus import make_config
+
+#: A full table with one-bit comparators and a fixture; table entries wider than the narrowest bus.
+FIXTURE = make_config(
+    10,
+    5,
+    "mono",
+    6,
+    6,
+    4,
+    demura={"memory": "external", "offset_bits": 5, "gain_bits": 7, "segments": 2},
+    column={"knots": "full", "groups": 2, "comparator": "bit", "staircase": "fixture", "load": "dedicated"}
+    | {"readout": "serial", "fraction_bits": 3},
+    ageing={"block": [1, 1], "memory": "external", "patches": 2, "patch_subpixels": 2},
+    memory={"bus_bits": 32, "burst_beats": 4, "base_address": 0xA5A5C000},
+)
+#: The nearest inverse on knots, and no curves.
+COLUMN_ONLY = make_config(5, 4, "rgb", 6, 7, column={"knots": 5, "groups": 4, "inverse": "nearest"})
+
+CORES = {"external": EXTERNAL, "on chip": ON_CHIP, "fixture": FIXTURE, "column only": COLUMN_ONLY}
+#: What each does in a round, after it has been through one episode of every kind.
+EPISODES = {
+    "external": ["sense", "live", "reset", "failing", "live_counting"],
+    "on chip": ["sense", "sense", "reset", "plain", "calibrate"] * 2,
+    "fixture": ["calibrate", "calibrate", "live_counting"],
+    "column only": ["calibrate", "calibrate"],
+}
+BEATS = 3000

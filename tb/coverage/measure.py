@@ -1,0 +1,73 @@
+"""Runs soak episodes on a probed core, and reads Verilator's counters."""
+
+import re
+import tempfile
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tb.coverage.probes import probed_design
+from tb.soak.session import Session
+
+_POINT = re.compile(r"C '(.*)' (\d+)")
+_TOGGLE = re.compile(r"(.+?)(?:\[(\d+)\])?:([01])->[01]")
+
+
+@dataclass
+class Measurement:
+    """Of one core, or of several added together."""
+
+    #: Whether each arm was taken, in any copy of its component.
+    arms: dict = field(default_factory=dict)
+    #: By (component, register): its bits, and those of them that have both risen and fallen.
+    bits: Counter = field(default_factory=Counter)
+    toggled: Counter = field(default_factory=Counter)
+    corners: Counter = field(default_factory=Counter)
+    clocks: int = 0
+
+    def __add__(self, other):
+        arms = {
+            arm: self.arms.get(arm, False) or other.arms.get(arm, False) for arm in self.arms | other.arms
+        }
+        sums = (
+            getattr(self, name) + getattr(other, name) for name in ("bits", "toggled", "corners", "clocks")
+        )
+        return Measurement(arms, *sums)
+
+
+class Meter:
+    """One probed core. Its counters run on from one episode to the next."""
+
+    def __init__(self, config, seed, *, beats):
+        design, self._probes = probed_design(config)
+        self.session = Session(config, seed, beats=beats, design=design, coverage=True)
+
+    def read(self):
+        session, probes = self.session, self._probes
+        result = Measurement(corners=session.corners.copy(), clocks=session.harness.cycle)
+        for (component, register, bit), (rises, falls) in _toggles(session.harness).items():
+            if register in probes:
+                arm = probes[register][bit]
+                result.arms[arm] = result.arms.get(arm, False) or rises > 0
+            else:
+                result.bits[component, register] += 1
+                result.toggled[component, register] += rises > 0 and falls > 0
+        assert set(result.arms) == {arm for arms in probes.values() for arm in arms}, (
+            "Verilator left probes out"
+        )
+        return result
+
+
+def _toggles(harness):
+    """(rises, falls) by (component, register, bit)."""
+    with tempfile.TemporaryDirectory() as folder:
+        harness.write_coverage(path := Path(folder) / "coverage.dat")
+        points = _POINT.findall(path.read_text())
+    toggles = defaultdict(lambda: [0, 0])
+    for key, count in points:
+        fields = dict(pair.split("\2") for pair in key.split("\1")[1:])
+        if fields["page"].startswith("v_toggle"):
+            register, bit, before = _TOGGLE.fullmatch(fields["o"]).groups()
+            component = re.sub(r"\$\d+", "", fields["h"].partition(".core")[2].lstrip(".")) or "core"
+            toggles[component, register, int(bit or 0)][int(before)] += int(count)
+    return toggles
