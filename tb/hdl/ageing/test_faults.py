@@ -64,6 +64,21 @@ def test_a_malformed_frame_counts_only_its_whole_rows(config, interval, conditio
     assert pair.check_history().counts.all()
 
 
+def test_stumps_of_frames_do_not_let_a_level_be_fetched_before_it_is_counted(rng, seed):
+    config, video, interval = EXTERNAL, EXTERNAL.video, 12
+    pair = Pair(config, steep_calibration(config, last_stress=1000, interval=interval), seed)
+    for stumps in range(1, 5):
+        # The last row is still being counted when the stumps have gone by.
+        frames = random_frames(rng, config, pair.layout.rows + 1)
+        beats = np.split(to_beats(video, frames, video.input_bits), len(frames))
+        pair.core.send(np.concatenate([*beats[:-1], *[beats[0][:1]] * stumps, beats[-1]]))
+        shown = to_frames(video, pair.core.drain()[-video.beats_per_frame :], video.output_bits)
+        pair.golden.process(frames[:-1])
+        pair.golden.process(frames[:stumps, :0])
+        np.testing.assert_array_equal(shown, pair.golden.process(frames[-1:]))
+        pair.process(frames[: interval - len(frames) - stumps])
+
+
 @each_external_core
 def test_counts_that_cannot_be_read_are_left_alone(config, rng, seed):
     pair = Pair(config, steep_calibration(config), seed)
