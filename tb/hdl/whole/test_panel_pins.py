@@ -1,0 +1,129 @@
+"""The panel's pins and the sense pins of a whole core, clock by clock, against the times in its registers."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from tb.hdl.ageing.cases import LARGE_BLOCKS, ON_CHIP, Pair, random_frames, still_calibration
+from unmura.sim.ageing.line_drivers import LineDrivers
+from unmura.sim.beats import to_beats
+from unmura.sim.harness import Conditions
+from unmura.spec.packing import unpack
+
+PANEL = tuple(f"panel_{name}" for name in ("gsp", "gsc", "goe", "ssp", "ssc", "soe"))
+SENSE = "sense_ref", "sense_sen", "sense_sam"
+
+
+class Recorder:
+    """A PinDevice that keeps each pulse of each pin, as (first clock, length)."""
+
+    def __init__(self, names):
+        self.watches, self._edges = names, {name: [] for name in names}
+
+    def step(self, cycle, pins):
+        for name, edges in self._edges.items():
+            if pins[name] != len(edges) % 2:
+                edges.append(cycle)
+
+    def pulses(self, name):
+        edges = self._edges[name]
+        return [(rise, fall - rise) for rise, fall in zip(edges[::2], edges[1::2], strict=False)]
+
+    def clocks(self, *names):
+        return {rise + n for name in names for rise, length in self.pulses(name) for n in range(length)}
+
+
+@pytest.fixture(params=[LARGE_BLOCKS, ON_CHIP], ids=["external", "on_chip"])
+def pair(request, seed):
+    pair = Pair(request.param, still_calibration(request.param), seed)
+    pair.driver.wait_until_idle()
+    return pair
+
+
+def attached(pair, device):
+    pair.core.attach(device)
+    return device
+
+
+def strip(pair):
+    """The dummy lines: a beat for each site, lit in its own colour unless it is a reference."""
+    layout, video = pair.layout, pair.config.video
+    colours, _, per_patch = layout.site_shape
+    greys = unpack(pair.core.read_table("ageing_patches"), 0, video.output_bits).reshape(colours, -1)
+    levels = np.pad(greys, ((0, 0), (1, 0))).repeat(per_patch, axis=1)
+    beats = np.zeros((layout.dummy_lines * video.beats_per_line, colours), int)
+    beats[: levels.size] = (levels[:, :, None] * np.eye(colours, dtype=int)[:, None]).reshape(-1, colours)
+    lines = beats.reshape(layout.dummy_lines, -1, colours).repeat(video.pixels_per_clock, axis=1)
+    return lines[:, : video.width]
+
+
+def test_the_panel_gets_the_picture_and_then_the_strip(pair, rng):
+    drivers = attached(pair, LineDrivers(pair.config.video, pair.layout.dummy_lines))
+    for running, idle in ((True, 0), (True, 0.5), (False, 0.2)):
+        if not running:
+            pair.driver.stop()
+        pair.core.set_conditions(Conditions(source_idle=idle))
+        shown = pair.core.process(random_frames(rng, pair.config, 1))[0]
+        pair.core.run(1000)
+        np.testing.assert_array_equal(drivers.held, np.concatenate([shown, strip(pair) * running]))
+    assert "blank_short" not in pair.driver.take_events()
+
+
+@pytest.mark.parametrize(
+    ("latch", "shift", "start", "end"), [(1, 2, 1, 2), (5, 42, 10, 21), (170, 85, 149, 298)]
+)
+def test_each_line_makes_its_pulses(pair, rng, latch, shift, start, end):
+    core, video = pair.core, pair.config.video
+    core.write("ageing_panel_pulses", latch=latch, shift=shift)
+    core.write("ageing_panel_scan", start=start, end=end)
+    seen, lines = attached(pair, Recorder(PANEL)), video.height + pair.layout.dummy_lines
+    if max(latch, shift) > end:
+        lines = video.height  # the strip's lines follow each other as soon as GOE has fallen
+    core.process(random_frames(rng, pair.config, 1), line_blanking=310)
+    core.run(320 * lines + (1 << 14))  # long enough for a line's count to come round again
+
+    latches = [at for at, _ in seen.pulses("panel_soe")][:lines]
+    assert len(latches) == lines
+    assert seen.pulses("panel_soe")[:lines] == [(at, latch) for at in latches]
+    assert seen.pulses("panel_gsc")[: video.height - 1] == [(at, shift) for at in latches[: video.height - 1]]
+    assert seen.pulses("panel_goe")[:lines] == [(at + start, end - start) for at in latches]
+    assert seen.pulses("panel_gsp") == [(latches[0] - 1, latches[1] - latches[0])]
+    assert len(seen.clocks("panel_ssc")) == (video.height + pair.layout.dummy_lines) * video.beats_per_line
+    assert seen.clocks("panel_ssp") <= seen.clocks("panel_ssc")
+    assert not any(core.pins[name] for name in (*PANEL, "panel_data"))
+
+
+@pytest.mark.parametrize(("precharge", "discharge", "sample"), [(12, 1, 10), (21, 42, 11)])
+def test_each_reading_has_its_three_phases(pair, precharge, discharge, sample):
+    pair.attach_adc()
+    pair.core.write("ageing_sense_charge", precharge=precharge, discharge=discharge)
+    pair.core.write("ageing_sense_convert", sample=sample, timeout=40)
+    seen = attached(pair, Recorder(SENSE))
+    pair.driver.command("sense")
+
+    precharge, discharge, sample = (max(2, clocks) for clocks in (precharge, discharge, sample))
+    starts = [at for at, _ in seen.pulses("sense_ref")]
+    assert seen.pulses("sense_ref") == [(at, precharge) for at in starts]
+    assert seen.pulses("sense_sam") == [(at + precharge + discharge, sample) for at in starts]
+    # The first reading and the last are of the precharge voltage, and test the ADC.
+    assert seen.pulses("sense_sen") == [(at, precharge + discharge + sample) for at in starts[1:-1]]
+    assert len(starts) == pair.layout.site_count + 2
+
+
+def test_sensing_keeps_out_of_the_scan_whenever_a_frame_comes(pair, rng):
+    core, video = pair.core, pair.config.video
+    pair.attach_adc()
+    seen = attached(pair, Recorder((*SENSE, "panel_goe", "panel_soe")))
+    beats = to_beats(video, random_frames(rng, pair.config, 1), video.input_bits)
+    core.write("ageing_command", sense=1)
+    for blanking in itertools.count(150, 37):
+        core.send(beats)
+        core.drain()
+        core.run(blanking)
+        if not core.read("ageing_status")["busy"]:
+            break
+        assert blanking < 4000, "the sensing never ended"
+    assert not seen.clocks(*SENSE) & seen.clocks("panel_goe", "panel_soe")
+    pair.model.sense(pair.readings())
+    np.testing.assert_array_equal(pair.driver.snapshot().state, pair.model.history().state)

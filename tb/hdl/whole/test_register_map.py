@@ -1,0 +1,112 @@
+"""Every address, register and table of a core with all blocks, against the map's description."""
+
+import numpy as np
+import pytest
+
+from tb.soak.cores import EXTERNAL, ON_CHIP
+from unmura.sim.harness import BusError, Conditions, Harness
+from unmura.spec.registers import ADDRESS_BITS, Access
+
+STORED = Access.SETTING, Access.CONTROL
+
+
+@pytest.fixture(params=[ON_CHIP, EXTERNAL], ids=["on_chip", "external"])
+def core(request, seed):
+    harness = Harness(request.param, seed=seed)
+    harness.set_conditions(Conditions(register_stall=0.4))
+    return harness
+
+
+def mask(register, *kinds):
+    return sum(field.mask for field in register.fields if field.access in kinds)
+
+
+def all_words(core):
+    return {
+        register.name: int(core.read_words(register.address)[0])
+        for register in core.registers.registers
+        if register.name != "table_data"
+    }
+
+
+def is_refused(access, *arguments, **options):
+    try:
+        access(*arguments, **options)
+    except BusError:
+        return True
+    return False
+
+
+def test_a_reset_brings_back_every_register(core):
+    core.run(100)
+    first = all_words(core)
+    for register in core.registers.registers:
+        known = ~mask(register, Access.STATUS, Access.EVENT)
+        assert first.get(register.name, 0) & known == register.encode() & known, register.name
+
+    for register in core.registers.registers:
+        if register.name != "table_data":
+            core.write_words([(register.address, ~register.encode() & 0xFFFFFFFF)])
+    core.reset(1)
+    core.run(100)
+    assert all_words(core) == first
+
+
+def test_a_write_changes_its_strobed_bytes_and_nothing_else(core, rng):
+    # Nothing is started, since no command is given and `run` stays low.
+    writable = {
+        each: mask(each, *STORED) for each in core.registers.registers if each.name != "ageing_control"
+    }
+    writable[core.registers.register("table_address")] = 0xFFFFFFFF
+    expected = {register: register.encode() & bits for register, bits in writable.items() if bits}
+    for strobe in (0b1111, 0b0001, 0b0010, 0b0100, 0b1000, 0b0000, 0b1111, 0b1111):
+        strobed = int.from_bytes(bytes(0xFF * (strobe >> byte & 1) for byte in range(4)), "little")
+        for register, old in expected.items():
+            word = (int(rng.integers(1 << 32)) if strobe == 0b1111 else ~old) & writable[register]
+            core.write_words([(register.address, word)], strobe)
+            expected[register] = old & ~strobed | word & strobed
+        words = all_words(core)
+        for register, word in expected.items():
+            live = mask(register, Access.STATUS)
+            assert words[register.name] & ~live == word, f"{register.name} after strobes {strobe:04b}"
+
+
+def test_every_other_address_is_refused_and_changes_nothing(core):
+    core.run(100)
+    before = all_words(core)
+    mapped = {register.address for register in core.registers.registers}
+    for address in sorted(set(range(0, 1 << ADDRESS_BITS, 4)) - mapped):
+        assert is_refused(core.read_words, address), hex(address)
+        assert is_refused(core.write_words, [(address, 0xFFFFFFFF)]), hex(address)
+    assert all_words(core) == before
+
+
+def test_each_table_ends_where_the_map_says(core):
+    data = core.registers.register("table_data").address
+    depths = {table.number: table.depth for table in core.registers.tables}
+    for table in core.registers.tables:
+        core.read_table(table.name, table.depth - 1)
+        assert core.read("table_address") == {"table": table.number, "index": table.depth}
+    for number in range(256):
+        beyond = [1 << bit for bit in range(24) if number in depths and 1 << bit > depths[number]]
+        for index in (depths.get(number, 0), *beyond):
+            core.write("table_address", table=number, index=index)
+            assert is_refused(core.read_words, data), (number, index)
+            assert is_refused(core.write_words, [(data, 0)]), (number, index)
+            assert core.read("table_address") == {"table": number, "index": index}
+
+
+def test_tables_keep_their_own_contents_and_refuse_part_of_a_word(core, rng):
+    data, stored = core.registers.register("table_data").address, {}
+    # The column tables hold less than their words' width, and have tests of their own.
+    tables = [table for table in core.registers.tables if not table.name.startswith(("column", "ageing_sch"))]
+    for table in tables:
+        words = rng.integers(0, 1 << 32, (table.depth, table.words_per_entry), np.uint32)
+        words[:, -1] >>= -table.width % 32
+        core.write_table(table.name, words)
+        stored[table.name] = words
+    core.write("table_address", table=tables[0].number)
+    for strobe in range(0b1111):
+        assert is_refused(core.write_words, [(data, 0)], strobe)
+    for name, words in stored.items():
+        np.testing.assert_array_equal(core.read_table(name), words, name)

@@ -1,0 +1,48 @@
+"""Which cores are mutated, how many mutants each block gets, and which tests judge them."""
+
+from tb.hdl.ageing import cases as ageing
+from tb.hdl.column import rig as column
+from tb.soak import cores as soak
+
+#: Cores that the tests already simulate.
+CORES = {
+    "soak_external": soak.EXTERNAL,
+    "soak_on_chip": soak.ON_CHIP,
+    "column_knots": column.KNOTS,
+    "column_one_bit": column.ONE_BIT,
+    "ageing_external": ageing.LARGE_BLOCKS,
+    "ageing_on_chip": ageing.ON_CHIP,
+}
+_SOAK = "soak_external", "soak_on_chip"
+#: Block → (mutants, the cores that they are drawn on).
+BLOCKS = {
+    "stream": (24, _SOAK),
+    "bus": (30, _SOAK),
+    "curves": (16, _SOAK),
+    "demura": (24, _SOAK),
+    "column": (50, ("column_knots", "column_one_bit")),
+    "ageing": (66, ("ageing_external", "ageing_on_chip")),
+}
+#: Of the tests here, those that run one of CORES on the compiled harness judge that core's mutants.
+TESTS = (
+    "tb/soak",
+    "tb/hdl/whole",
+    "tb/hdl/column/test_operation.py",
+    "tb/hdl/column/test_closed_loop.py",
+    "tb/hdl/ageing",
+)
+_INSTANCES = {
+    "bus": ("bridge", "registers", "table_port", "memory_master"),
+    "curves": ("path.input_curve", "path.output_curve"),
+    "demura": ("path.demura",),
+    "column": ("path.column",),
+    "ageing": ("path.ageing",),
+}
+
+
+def block_of(cell):
+    """Whatever is in no other block is the stream shell: framer, admission, queue, and the top levels' own logic."""
+    for block, instances in _INSTANCES.items():
+        if any(f"{cell.instance}.".startswith(f"core.{instance}.") for instance in instances):
+            return block
+    return "stream"

@@ -1,0 +1,52 @@
+"""Proves that a mutant changes nothing that its component drives.
+
+The component is cut out of the netlist, so its inputs are free, and so is what its RAMs return. ABC then proves
+that, from power-up, the outputs are the same in every clock with the fault and without. The proof is unbounded.
+"""
+
+import tempfile
+from pathlib import Path
+
+from tb.mutation.netlist import yosys
+
+#: A proof is tried on the mutant's own component, and then on those round it up to this size.
+_MOST_CELLS = 800
+_SCRIPT = """
+read_rtlil netlist.il; splitnets; select -read cells.txt; submod -name sound; select -clear; hierarchy -top sound
+copy sound faulty; {mutation}; pmuxtree
+miter -equiv -flatten sound faulty miter; hierarchy -top miter
+opt_merge -share_all; opt_clean -purge; techmap; dffunmap; aigmap; opt_clean; write_aiger -zinit miter.aig
+design -reset; read_verilog gate.v; simplemap; abc -script +{abc}
+"""
+# Frames and conflicts limit the effort, so that the verdict does not depend on the machine.
+_PROVE = "read miter.aig;scleanup;lcorr;scorr;addflop;pdr -F 80 -C 20000 -T 60;write_status status.txt"
+_ABC = f"write gate.blif;{_PROVE};read gate.blif;strash;map".replace(" ", ",")
+# Yosys starts ABC only to map some logic.
+_GATE = "module gate(input a, b, output y); assign y = a & b; endmodule"
+
+
+def prove_equivalent(netlist, mutant):
+    """The extent of the proof, or None if there is none."""
+    instance = mutant.cell.instance
+    while instance:
+        cells = [
+            cell
+            for cell in netlist.cells
+            if f"{cell.instance}.".startswith(f"{instance}.") and cell.kind != "$mem_v2"
+        ]
+        if mutant.cell not in cells or (len(cells) > _MOST_CELLS and instance != mutant.cell.instance):
+            break
+        if _same_outputs(netlist, cells, mutant):
+            return f"No output of {instance} ever differs."
+        instance = instance.rpartition(".")[0]
+    return None
+
+
+def _same_outputs(netlist, cells, mutant):
+    with tempfile.TemporaryDirectory(prefix="unmura-") as name:
+        folder = Path(name)
+        (folder / "netlist.il").write_text(netlist.rtlil)
+        (folder / "cells.txt").write_text("".join(f"top/{cell.name}\n" for cell in cells))
+        (folder / "gate.v").write_text(_GATE)
+        yosys(_SCRIPT.format(mutation=mutant.command("faulty"), abc=_ABC), folder)
+        return (folder / "status.txt").read_text().startswith("snl_UNSAT")

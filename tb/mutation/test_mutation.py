@@ -1,0 +1,123 @@
+"""The mutation tool itself, on a core with no blocks."""
+
+import multiprocessing
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import pytest
+
+from tb.mutation.judge import JudgingError, with_judge
+from tb.mutation.mutants import Mutant, draw, mutated_design
+from tb.mutation.netlist import ROOT, core_netlist
+from tb.mutation.plan import TESTS, block_of
+from tb.mutation.proof import prove_equivalent
+from tb.mutation.score import Outcome, shortfalls, table
+from tb.stimulus import make_config
+
+CONFIG = make_config(4, 2, "mono", 6, 6)
+BENCH = """
+import numpy as np
+from tb.stimulus import make_config
+from unmura.sim.harness import Harness
+
+def test_video():
+    frames = np.arange(8).reshape(1, 2, 4, 1)
+    assert (Harness(make_config(4, 2, "mono", 6, 6)).process(frames) == frames + ERROR).all()
+
+def test_another_core():
+    assert not Harness(make_config(5, 5))
+"""
+
+
+@pytest.fixture(scope="module")
+def netlist():
+    return core_netlist(CONFIG)
+
+
+def fault(netlist, instance, signal, port, mode, bit=0):
+    (cell,) = (
+        cell
+        for cell in netlist.cells
+        if (cell.instance, cell.signal) == (instance, signal) and "Q" in cell.ports
+    )
+    return Mutant("plain", block_of(cell), cell, port, bit, mode)
+
+
+def test_cells_lead_back_to_the_source(netlist):
+    for cell in netlist.cells:
+        assert (ROOT / cell.file).read_text().splitlines()[cell.line - 1].strip() == cell.text
+        assert cell.signal
+    written = fault(netlist, "core.queue", "written", "Q", "inv")
+    assert written.where.startswith("hdl/output_queue.py:") and "written" in written.cell.text
+    assert {block_of(cell) for cell in netlist.cells} == {"stream", "bus"}
+
+
+def test_a_draw_follows_from_its_seed_and_outlasts_edits_elsewhere(netlist):
+    def drawn(cells, seed):
+        return {each.id: each for each in draw("stream", {"plain": cells, "again": cells}, 60, seed)}
+
+    first = drawn(netlist.cells, 1)
+    assert len(first) == 60 and {each.core for each in first.values()} == {"plain"}
+    assert first == drawn(netlist.cells[::-1], 1)
+    assert len(first.keys() & drawn(netlist.cells, 2).keys()) < 10
+    without_framer = drawn([cell for cell in netlist.cells if cell.file != "hdl/framer.py"], 1)
+    assert {
+        name for name, each in first.items() if each.cell.file != "hdl/framer.py"
+    } <= without_framer.keys()
+    assert max(Counter(each.cell.line for each in first.values()).values()) < 8
+
+
+def test_only_a_fault_that_cannot_show_is_proven_equivalent(netlist):
+    # `travel` is loaded before it is used, so its reset does nothing. That of `written` does.
+    assert prove_equivalent(netlist, fault(netlist, "core.admission", "travel", "SRST", "const0"))
+    assert not prove_equivalent(netlist, fault(netlist, "core.queue", "written", "SRST", "const0"))
+
+
+def judged(bench, design, mutants):
+    def action(judge):
+        work = [(each, CONFIG, number) for number, each in enumerate(mutants, 1)]
+        return [trial for _, trial in judge.trials(work)]
+
+    return with_judge([str(bench)], {CONFIG: design}, 1, action)
+
+
+def test_tests_judge_one_mutant_at_a_time_and_must_pass_without_any(netlist, tmp_path):
+    mutants = [
+        fault(netlist, "core.queue", "held", "D", "inv", bit=3),
+        fault(netlist, "core", "frames", "D", "inv"),
+        fault(netlist, "core.queue", "written", "EN", "const0"),
+    ]
+    design = mutated_design(netlist, mutants)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for error, name in enumerate(("test_right.py", "test_wrong.py")):
+            (tmp_path / name).write_text(f"ERROR = {error}\n{BENCH}")
+        wrong_pixel, unseen, stuck = pool.submit(judged, tmp_path / "test_right.py", design, mutants).result()
+        with pytest.raises(JudgingError, match="with no mutant active"):
+            pool.submit(judged, tmp_path / "test_wrong.py", design, mutants).result()
+    assert wrong_pixel.killer.endswith("test_video") and "assert" in wrong_pixel.message
+    assert unseen.killer is None
+    assert "hangs" in stuck.message
+
+
+@pytest.mark.parametrize(
+    ("fates", "reason_for", "problem"),
+    [
+        ({"killed": 190, "harmless": 10, "equivalent": 9}, [190], None),
+        ({"killed": 189, "harmless": 11}, [], "94.5%"),
+        ({"killed": 199}, [], "fewer than 200"),
+        ({"killed": 199, "unexplained": 1}, [], "without a test"),
+        ({"killed": 200}, [0], "stale: the mutant is killed"),
+        ({"killed": 200}, [200], "stale: the mutant is no longer drawn"),
+    ],
+)
+def test_a_run_that_falls_short_says_how(netlist, fates, reason_for, problem):
+    mutants = draw("bus", {"plain": netlist.cells}, 210, 1)
+    outcomes = [Outcome(*pair) for pair in zip(mutants, Counter(fates).elements(), strict=False)]
+    found = shortfalls(outcomes, {mutants[number].id: "why" for number in reason_for}, whole=True)
+    assert [problem in each for each in found] == [True] * bool(problem)
+    if not problem:
+        assert table(outcomes, ["bus"]).split()[-2:] == ["90.9%", "95.0%"]
+
+
+def test_the_judges_are_among_the_tests_that_always_run():
+    assert all(path.startswith("tb/") and (ROOT / path).exists() for path in TESTS)
