@@ -7,7 +7,7 @@ import cocotb
 import numpy as np
 from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge
 
-from tb.bench import bench_rng, clocked, start
+from tb.bench import arguments, bench_rng, clocked, start
 from tb.hdl.ageing.cases import steep_calibration
 from tb.hdl.ageing.parts import bench
 from tb.hdl.stages import frame_slots, joined, parted, slot, table_access
@@ -114,10 +114,11 @@ async def counts_senses_and_compensates(dut):
     await block.sense([10_000] * 6)
     assert await block.show(2) > 0, "a row takes longer to count than to show"
 
-    before = block.model.gains.copy()
-    await block.sense([10_010, 10_010, 10_150, 10_152, 10_550, 10_551])
-    assert block.model.events == {"updated"}
-    assert (block.model.gains != before).any()
+    if arguments()["with_update"]:
+        before = block.model.gains.copy()
+        await block.sense([10_010, 10_010, 10_150, 10_152, 10_550, 10_551])
+        assert block.model.events == {"updated"}
+        assert (block.model.gains != before).any()
     await block.set(interval_frames=6)
     block.model.interval = 6
     await ClockCycles(dut.aclk, 10)
@@ -133,5 +134,6 @@ def design():
     return to_verilog(AgeingBlock(CONFIG, BANK), "dut")
 
 
-def test_block(run_bench):
-    run_bench(design())
+def test_block(run_bench, simulator):
+    # An update takes 60,000 clocks. Icarus sees its arithmetic in test_programs.py.
+    run_bench(design(), with_update=simulator == "verilator")

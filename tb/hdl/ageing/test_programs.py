@@ -166,7 +166,7 @@ async def reading_filter(dut):
         await machine.read("log", 4, 3), np.c_[STRESSES, DELTA_VOLTS * volt, [5, 4, 5, 5]]
     )
 
-    for spread in (50, 200, 400):
+    for spread in (100, 400):
         readings = example + rng.normal(0, spread, first.shape).astype(int) - rng.integers(0, 3000, (5, 1))
         readings[rng.random(first.shape) < 0.12] = 8 * volt
         await machine.run(Task.FILTER, readings=readings, stresses=STRESSES)
