@@ -69,5 +69,6 @@ def _toggles(harness):
         if fields["page"].startswith("v_toggle"):
             register, bit, before = _TOGGLE.fullmatch(fields["o"]).groups()
             component = re.sub(r"\$\d+", "", fields["h"].partition(".core")[2].lstrip(".")) or "core"
+            register = register.replace("___05F", "__").replace("__024", "$")
             toggles[component, register, int(bit or 0)][int(before)] += int(count)
     return toggles

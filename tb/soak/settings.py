@@ -250,7 +250,9 @@ class SettingsHost:
             ({"table": 0xFF, "index": 0}, 0xF),
             ({"table": table.number, "index": 0}, int(rng.integers(15))),
         ][rng.integers(3)]
-        harness.write("table_address", **place)
+        address, word = harness.registers.write("table_address", **place)
+        harness.write_words([(address, word ^ 0xFFFF0000)], 0b0011)
+        harness.write_words([(address, word ^ 0x0000FFFF)], 0b1100)
         with self._link.table_refusal("table access out of range, or partial"):
             harness.write_words([(data, rng.integers(1 << 32))], strobe)
         assert harness.read("table_address") == place, "a refused access moved table_address"
