@@ -121,7 +121,7 @@ async def counts_senses_and_compensates(dut):
         assert (block.model.gains != before).any()
     await block.set(interval_frames=6)
     block.model.interval = 6
-    await ClockCycles(dut.aclk, 10)
+    await block.idle()
     assert await block.show(7) == 0, "with a row or none to count in each frame, it takes a beat every clock"
 
     await block.idle()
