@@ -139,14 +139,20 @@ def ageing_stop(b):
     deep=True,
 )
 def stress_counter_ends(b):
-    config = Config(video=mono(2, 1), ageing=ageing("internal"))
-    counter = StressCounter(AgeingLayout.of(config), register_map(config).bank("ageing"))
+    config = Config(video=mono(2, 2), ageing=ageing("internal"))
+    layout = AgeingLayout.of(config)
+    counter = StressCounter(layout, register_map(config).bank("ageing"))
     b.add("counter", counter, cut=("weigher",))
     cells, patches = counter.cells, counter.patches
     # A store that makes the counter wait adds its own time.
     b.m.d.comb += [cells.available.eq(1), cells.busy.eq(0), patches.busy.eq(0)]
+    b.m.d.comb += counter.sample.eq(b.constant("sample", len(counter.sample.as_value())))
     begins, ends = counter.sweep | counter.captured, counter.swept | counter.finished
     working = b.flag("working", set=begins, clear=ends)
-    within(b, "a sweep or a sample ends in time", 100, working & ~ends)
+    # Two short bounds, whose product is the whole: one long bound is beyond the prover.
+    takes = cells.take | patches.take
+    within(b, "a sweep or a sample ends in time", 40, working & ~ends & ~takes)
+    most = layout.slot_count + layout.patch_count
+    within(b, "a sweep or a sample ends in time", most, working & ~ends, counts=takes)
     b.cover("a sweep ends", counter.swept)
     b.cover("a sample ends", counter.finished)

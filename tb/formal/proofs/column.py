@@ -17,7 +17,7 @@ from ..rules import within
 _ONE_SWITCH = "at most one test switch a line is closed"
 _QUIET = "an abort lowers every pin in time"
 _IDLE = "an abort returns every sequencer to idle in time"
-#: Clocks from an abort command until the pins are low, and until `busy` is.
+#: Clocks between an abort command and the first in which the pins must be low, and in which `busy` must.
 _PIN_CLOCKS, _BUSY_CLOCKS = 4, 14
 #: What the results pass through. The handshakes with them stay, and may come at any time.
 _ARITHMETIC = ("engine.accumulator", "engine.diagnosis", "engine.store")

@@ -19,7 +19,6 @@ from ..rules import passes, tally
 
 @proof(
     Break("it ends a step late", "counter", "length - 2", "length - 1", "it counts modulo its length"),
-    quick=True,
 )
 def position_counter(b):
     for length in (2, 3, 4, 5, 12):

@@ -81,10 +81,6 @@ def settings_timing(b):
     b.cover("settings written in a frame ride on its last beat", slot.apply & slot.frame_end)
 
 
-def _member(path, names):
-    return reduce(getattr, names, path)
-
-
 def _rare_applies(b, path):
     """Guides a simulation, in which an `apply` in every other clock would hide all else."""
     slot = Signal(SLOT)
@@ -121,7 +117,7 @@ def settings_isolation(b):
     names = [("keep_black",), *((f"{block}_bypass",) for block in EVERY_BLOCK.blocks)]
     names += [(f"{bank}_regs", *rest) for bank, *rest in _settings(registers) if bank != "core"]
     for name in names:
-        mine, theirs = (_member(path, name) for path in paths)
+        mine, theirs = (reduce(getattr, name, path) for path in paths)
         b.m.d.comb += theirs.eq(Mux(applying, mine, b.free("_".join(name), len(mine))))
     b.check(_ISOLATED, one.picture.as_value() == other.picture.as_value())
     for mine, theirs in zip(*(inside.ram_inputs for inside in insides), strict=True):
@@ -133,7 +129,6 @@ def settings_isolation(b):
     Break(
         "curves change at once", "ageing.gain_applier", "wanted & ~still_in_frame", "wanted", _WHOLE_FRAMES
     ),
-    quick=True,
 )
 def gain_curve_swap(b):
     applier = GainApplier(AgeingLayout.of(EVERY_BLOCK))
@@ -181,7 +176,10 @@ def black(b):
     _black_stays_black(b, EVERY_BLOCK, (RAMS, "ageing", "demura", "column.engine"))
 
 
-@proof(_COLUMN_LIFTS_BLACK, deep=True, quick=True)
+@proof(
+    _COLUMN_LIFTS_BLACK,
+    deep=True,
+)
 def black_without_curves(b):
     config = Config(video=mono(3, 2, output_bits=8), column=EVERY_BLOCK.column)
     _black_stays_black(b, config, (RAMS, "column.engine"))

@@ -54,7 +54,6 @@ def skid_buffer(b):
         "place == length - 1",
         "counters stay inside the frame",
     ),
-    quick=True,
 )
 def framer(b):
     dut = Framer(VIDEO)
