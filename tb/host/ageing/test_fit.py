@@ -10,7 +10,6 @@ from tb.stimulus import make_config, random_demura
 from unmura.golden.core import GoldenCore
 from unmura.host.ageing.api import fit_ageing, prepare_learning, save_learnt
 from unmura.host.ageing.fit import AgeingOptions
-from unmura.host.cli import main
 from unmura.host.files.calibration import load_calibration, update_calibration
 from unmura.host.files.config import load_config
 from unmura.spec.ageing.formats import stress_per_hour
@@ -45,12 +44,10 @@ def is_the_worked_table(calibration):
 
 
 @pytest.fixture
-def command(capsys):
-    def run(rows, *flags):
+def command(unmura):
+    def run(rows, flags="", status=0):
         Path("log.csv").write_text("\n".join([HEADER, *rows]) + "\n")
-        with pytest.raises(SystemExit) as ended:
-            main(["fit", "ageing", "core.toml", "log.csv", "-o", "panel.cal", *flags])
-        return ended.value.code, *capsys.readouterr()
+        return unmura(f"fit ageing core.toml log.csv -o panel.cal {flags}", status)
 
     return run
 
@@ -83,8 +80,8 @@ def test_the_worked_example_gives_its_gains(law, gains):
             + lines([(s, volts, (10 * s + 1) * light / 1000, s) for s, volts, light in WORKED]),
         ),
     ],
-    ids=["no_header", "merged_cells", "no_unworn_line", "whole_volts", "by_time", "spreadsheet", "no_colour", "one_line_a_patch",
-         "patches_at_their_own_greys"],
+    ids=["no_header", "merged_cells", "no_unworn_line", "whole_volts", "by_time", "spreadsheet", "no_colour",
+         "one_line_a_patch", "patches_at_their_own_greys"],
 )  # fmt: skip
 def test_other_ways_to_log_it_give_the_same_table(header, rows):
     assert is_the_worked_table(fitted(rows, header=header))
@@ -159,10 +156,10 @@ def changed(line, text):
     ],
 )
 def test_a_bad_log_gets_one_message_and_loses_nothing(command, rows, message):
-    assert command(lines())[0] == 0
+    command(lines())
     before = Path("panel.cal").read_bytes()
-    status, _, said = command(rows)
-    assert status == 2 and said.startswith("unmura: log.csv") and message in said and said.count("\n") == 1
+    said = command(rows, status=2)
+    assert said.startswith("unmura: log.csv") and message in said and said.count("\n") == 1
     assert Path("panel.cal").read_bytes() == before
 
 
@@ -179,23 +176,19 @@ def test_a_bad_log_gets_one_message_and_loses_nothing(command, rows, message):
     ],
 )
 def test_a_bad_option_is_named(command, flags):
-    status, _, said = command(lines(), *flags.split())
-    assert status == 2 and flags.split()[0] in said and not Path("panel.cal").exists()
+    assert flags.split()[0] in command(lines(), flags, status=2) and not Path("panel.cal").exists()
 
 
 def test_the_demura_section_is_kept_and_lends_its_cap(command, rng):
     config = load_config("core.toml")
     demura = replace(random_demura(config, rng), notes={"boost_cap": 1.1})
     update_calibration("panel.cal", config, demura=demura)
-    status, printed, _ = command(lines(), "--hours", "900")
-    assert (
-        status == 0 and "up to a loss of 13.0 % and a rise of 130.0 mV" in printed and "cap of 1.1" in printed
-    )
+    printed = command(lines(), "--hours 900")
+    assert "up to a loss of 13.0 % and a rise of 130.0 mV" in printed and "cap of 1.1" in printed
     stored = load_calibration("panel.cal", config)
     assert np.array_equal(stored.demura.gain_codes, demura.gain_codes) and stored.ageing.cap == 1.1
-    assert (
-        command(lines(), "--cap", "1.5")[0] == 0 and load_calibration("panel.cal", config).ageing.cap == 1.5
-    )
+    command(lines(), "--cap 1.5")
+    assert load_calibration("panel.cal", config).ageing.cap == 1.5
 
 
 def test_a_fitted_table_gives_back_the_light_that_the_log_lost():
