@@ -25,7 +25,7 @@ def main(words=None):
     meters = {}
     for name, config in CORES.items():
         print(f"Building the core '{name}', for seed {arguments.seed}", flush=True)
-        meters[name] = Meter(config, arguments.seed, beats=BEATS)
+        meters[name] = Meter(config, arguments.seed, beats=BEATS[name])
     arguments.output.parent.mkdir(parents=True, exist_ok=True)
     for number in range(arguments.rounds):
         for name, meter in meters.items():

@@ -23,9 +23,10 @@ COLUMN_ONLY = make_config(5, 4, "rgb", 6, 7, column={"knots": 5, "groups": 4, "i
 CORES = {"external": EXTERNAL, "on chip": ON_CHIP, "fixture": FIXTURE, "column only": COLUMN_ONLY}
 #: What each does in a round, after it has been through one episode of every kind.
 EPISODES = {
-    "external": ["sense", "live", "reset", "failing", "live_counting"],
-    "on chip": ["sense", "sense", "reset", "plain", "calibrate"] * 2,
-    "fixture": ["calibrate", "calibrate", "live_counting"],
+    "external": ["live", "reset", "failing", "live_counting"],
+    "on chip": ["reset", "plain", "calibrate", *["sense"] * 4],
+    "fixture": ["calibrate"] * 3,
     "column only": ["calibrate", "calibrate"],
 }
-BEATS = 3000
+#: The most in an episode. One core's are long enough for an ageing job to end while video flows.
+BEATS = dict.fromkeys(CORES, 3000) | {"on chip": 50_000}

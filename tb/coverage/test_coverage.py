@@ -40,6 +40,7 @@ def test_lines_and_bits_are_covered_only_once_video_has_flowed(seed):
 
 def test_the_command_fails_when_its_cores_leave_lines_out(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(command, "CORES", {"bare": BARE})
+    monkeypatch.setattr(command, "BEATS", {"bare": 500})
     assert command.main(["--rounds", "1", "-o", str(tmp_path / "report.md")]) == 1
     assert "SHORT: line coverage is" in capsys.readouterr().out
     assert "not built" in (tmp_path / "report.md").read_text()
