@@ -9,26 +9,18 @@ import numpy as np
 from ..hdl.verilog import core_design
 from ..spec.config import Config
 from ..spec.formats import ceil_div
-from ..spec.packing import Words, pack, split, unpack
+from ..spec.packing import pack, split, unpack
 from ..spec.program import Program
 from ..spec.register_map import register_map
 from ..spec.registers import ADDRESS_BITS
 from .beats import to_beats, to_frames
+from .hex_text import hex_columns
 from .pins import SimulationError, longest_wait
 from .tools import find_tool, run_tool
 
-_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 #: Clocks without a beat that count as a hang: few, as event-driven simulators are slow.
 _PATIENCE = 1 << 17
 _HIGHEST_INTEGER = (1 << 31) - 1
-
-
-def hex_lines(rows: Words, bits: int) -> bytes:
-    """One line of hex digits for each row of words, as $readmemh takes them."""
-    octets = np.ascontiguousarray(rows, "<u4").view(np.uint8)
-    nibbles = np.stack([octets & 15, octets >> 4], axis=2).reshape(len(rows), -1)
-    digits = _DIGITS[nibbles[:, ceil_div(bits, 4) - 1 :: -1]]
-    return np.column_stack([digits, np.full(len(rows), ord("\n"), np.uint8)]).tobytes()
 
 
 def bench_files(
@@ -44,7 +36,7 @@ def bench_files(
     writes = register_map(config).writes(program)
     files: dict[str, bytes | str] = {
         f"{config.name}.v": design.verilog,
-        "writes.hex": hex_lines(writes[:, ::-1], 64),
+        "writes.hex": hex_columns((writes[:, ::-1], 64)),
     }
     for name, codes, bits in (
         ("stimulus", frames, video.input_bits),
@@ -52,16 +44,15 @@ def bench_files(
     ):
         if codes is not None:
             beats, tdata_bits = to_beats(video, codes, bits), video.tdata_bits(bits)
-            files[f"{name}.hex"] = hex_lines(
-                pack([*split(beats, tdata_bits), (beats[:, -1], 2)]), tdata_bits + 2
-            )
+            rows = pack([*split(beats, tdata_bits), (beats[:, -1], 2)])
+            files[f"{name}.hex"] = hex_columns((rows, tdata_bits + 2))
 
     memory = np.zeros((ceil_div(config.memory_bytes * 8, bus_bits), bus_bits // 32), "<u4")
     for address, contents in program.images.values():
         start = address - config.memory.base_address
         memory.reshape(-1).view(np.uint8)[start : start + len(contents)] = np.frombuffer(contents, np.uint8)
     if len(memory):
-        files["memory.hex"] = hex_lines(memory, bus_bits)
+        files["memory.hex"] = hex_columns((memory, bus_bits))
 
     template = Path(__file__).with_suffix(".v.j2").read_text()
     files[f"{config.name}_tb.v"] = jinja2.Template(

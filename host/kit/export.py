@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...sim.hex_text import hex_columns
 from ...spec.calibration import DEFAULT_CONTROLS, Calibration, Controls
 from ...spec.config import Config
 from ...spec.errors import require
@@ -15,7 +16,7 @@ from ...spec.packing import Words
 from ...spec.program import Program
 from ...spec.register_map import register_map
 from ..output import write_folder
-from .memory_files import Format, hex_columns, memory_file
+from .memory_files import Format, memory_file
 from .program_blob import program_blob, program_sources
 from .written import Files, Written
 
