@@ -10,12 +10,16 @@ import msgspec
 from msgspec import inspect
 
 from ...spec.config import Config
-from ...spec.errors import InputError
+from ...spec.errors import InputError, require
 from .text import read_text
 
 
 def load_config(path: Path | str) -> Config:
     path = Path(path)
+    require(
+        path.suffix.lower() != ".cal",
+        f"{path}: is a calibration; give the configuration here, and this after --cal",
+    )
     # Text that was pasted from a web page has no-break spaces.
     text = read_text(path).replace("\u00a0", " ")
     try:

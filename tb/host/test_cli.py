@@ -108,5 +108,9 @@ def test_every_command_explains_itself(unmura):
     for group in ("", "fit"):
         listing = unmura(f"{group} --help").partition("Commands:")[2]
         assert "..." not in listing, "a command's first sentence is too long for the list"
-        for name in re.findall(r"^  (\w+)", listing, re.MULTILINE):
+        for name in re.findall(r"^  (\S+)", listing, re.MULTILINE):
             assert "Usage: unmura" in unmura(f"{group} {name} --help")
+
+
+def test_a_calibration_in_the_configurations_place_is_pointed_out(unmura, panel):
+    assert "after --cal" in unmura("run panel.cal in.npy -o out.npy", status=2)
