@@ -59,7 +59,7 @@ def _take_outputs(module: dict[str, Any], multipliers: list[Cell]) -> None:
     for multiplier in multipliers:
         flops = [reader for bit in _bits(multiplier, "P").values() for reader in readers[bit]]
         if _register(multiplier, flops, "OUTPUT"):
-            for flop in flops:
+            for flop in filter(None, flops):
                 same[_pin(flop, "Q")] = _pin(flop, "DI")
                 flop["connections"]["Q"] = []
     wires = [bits for cell in module["cells"].values() for bits in cell["connections"].values()]
