@@ -25,7 +25,6 @@ BLOCKS = {
 }
 #: Of the tests here, those that run one of CORES on the compiled harness judge that core's mutants.
 TESTS = (
-    "tb/soak",
     "tb/hdl/whole",
     "tb/hdl/column/test_operation.py",
     "tb/hdl/column/test_closed_loop.py",

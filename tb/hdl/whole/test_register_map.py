@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from tb.soak.cores import EXTERNAL, ON_CHIP
+from tb.stimulus import random_frames
+from unmura.sim.beats import to_beats
 from unmura.sim.harness import BusError, Conditions, Harness
 from unmura.spec.registers import ADDRESS_BITS, Access
 
@@ -110,3 +112,30 @@ def test_tables_keep_their_own_contents_and_refuse_part_of_a_word(core, rng):
         assert is_refused(core.write_words, [(data, 0)], strobe)
     for name, words in stored.items():
         np.testing.assert_array_equal(core.read_table(name), words, name)
+
+
+def test_every_table_in_use_refuses_writes(core):
+    data = core.registers.register("table_data").address
+    core.write("bypass", curves=0, demura=0)
+    for half in range(2):
+        core.write("demura_exception_half", value=half)
+        for table in core.registers.tables:
+            for end, index in enumerate((0, table.depth - 1)):
+                if table.name.startswith(("curves", "demura")):
+                    core.write("table_address", table=table.number, index=index)
+                    in_use = end == half or "exceptions" not in table.name
+                    assert is_refused(core.write_words, [(data, 0)]) == in_use, (table.name, index)
+
+
+@pytest.mark.parametrize(("blanking", "stalls"), [(0, 1), (1, 0)])
+def test_a_table_read_stalls_video_only_if_it_leaves_no_gap(core, rng, blanking, stalls):
+    video, table = core.config.video, core.registers.tables[0]
+    core.run(100)
+    frames = random_frames(video, rng, 40)
+    core.send(to_beats(video, frames, video.input_bits, line_blanking=blanking, frame_blanking=blanking))
+    core.run(100)
+    for _ in range(20):
+        before, begun = core.counts.input_stalls, core.cycle
+        core.read_table(table.name, count=1)
+        assert core.counts.input_stalls - before == stalls
+        assert core.cycle - begun < video.beats_per_line + 120

@@ -1,0 +1,61 @@
+"""The curves of a whole core at their two ends: the pedestal's lowest bits, and the flag for too much light."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from tb.soak.cores import EXTERNAL
+from tb.stimulus import random_curves
+from unmura.golden.curves import CurvesModel
+from unmura.spec.formats import GAIN, WORKING
+
+VIDEO = EXTERNAL.video
+COLOURS, CODES = len(VIDEO.colours), np.arange(VIDEO.input_max + 1)
+
+
+def load(core, curves):
+    core.write("bypass")
+    for name, words in curves.program(VIDEO).tables.items():
+        core.write_table(name, words)
+    core.write("bypass", curves=0)
+
+
+def test_every_bit_of_the_pedestal_and_the_scale_counts(external_core, rng):
+    # The output curve is steepest at the smallest working values.
+    curves = replace(random_curves(VIDEO, rng), input=np.tile(CODES**2, (COLOURS, 1)))
+    load(external_core, curves)
+    frames = np.resize(CODES[1:], (COLOURS, VIDEO.height, VIDEO.width)).transpose(1, 2, 0)[None]
+    for bit in range(WORKING.bits + 1):
+        pedestal, scale = (1 << bit) % (1 << WORKING.bits), GAIN.one ^ (1 << bit) % (1 << GAIN.bits)
+        for colour in VIDEO.colours:
+            external_core.write(f"curves_pedestal_{colour}", value=pedestal)
+            external_core.write(f"curves_scale_{colour}", value=scale)
+        model = CurvesModel(
+            VIDEO, replace(curves, pedestal=np.full(COLOURS, pedestal), scale=np.full(COLOURS, scale))
+        )
+        np.testing.assert_array_equal(external_core.process(frames), model.to_drive(model.to_working(frames)))
+
+
+@pytest.mark.parametrize(
+    ("top_knot", "fits", "beyond"),
+    [
+        (0xF000, ("pedestal", 0x7FFF), ("pedestal", 0x8000)),
+        (0xF000, ("scale", 2 * GAIN.one - 1), ("scale", 2 * GAIN.one)),
+        (0xFFFF, ("pedestal", 0x7000), ("pedestal", 0x7FFF)),
+    ],
+    ids=["working_range", "scale", "full_drive"],
+)
+def test_one_subpixel_that_asks_too_much_raises_the_flag(external_core, rng, top_knot, fits, beyond):
+    core, curves = external_core, random_curves(VIDEO, rng)
+    knots = np.linspace(0, top_knot, curves.output.shape[1]).astype(int)
+    working = np.where(VIDEO.input_max == CODES, 0x8000, CODES)
+    load(core, replace(curves, input=np.tile(working, (COLOURS, 1)), output=np.tile(knots, (COLOURS, 1))))
+    for colour, name in enumerate(VIDEO.colours):
+        frames = np.ones((1, *VIDEO.shape), int)
+        frames[0, rng.integers(VIDEO.height), rng.integers(VIDEO.width), colour] = VIDEO.input_max
+        for (register, value), clipped in ((fits, 0), (beyond, 1)):
+            core.write(f"curves_{register}_{name}", value=value)
+            core.process(frames)
+            assert core.read("curves_events") == {"clipped": clipped}, (name, value)
+            core.write("curves_events", clipped=1)
+        core.write(f"curves_{register}_{name}")

@@ -1,0 +1,49 @@
+"""A reset leaves nothing behind, however short it is and whatever the core's inputs do meanwhile."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tb.soak.cores import EXTERNAL
+from tb.stimulus import random_frames
+from unmura.golden.core import GoldenCore
+from unmura.sim.beats import to_beats
+
+VIDEO = EXTERNAL.video
+
+
+class Chatter:
+    """A PinDevice for neighbours whose own reset comes late: they go on offering beats."""
+
+    watches = ()
+
+    def step(self, cycle, pins):
+        for channel in ("s_axis_video_t", "s_axil_aw", "s_axil_w", "s_axil_ar", "m_axi_r", "m_axi_b"):
+            pins[f"{channel}valid"] = 1
+        pins["m_axi_rid"], pins["m_axi_rresp"], pins["m_axi_bresp"] = cycle, 2, 2
+
+
+@pytest.mark.parametrize("chatter", [False, True], ids=["one_clock", "busy_inputs"])
+def test_a_reset_with_the_pipeline_full(external_core, calibration, rng, chatter):
+    core, program, golden = external_core, calibration.program(EXTERNAL), GoldenCore(EXTERNAL, calibration)
+    core.load(program)
+    for cut in rng.integers(60, 2 * VIDEO.beats_per_frame, 8):
+        core.send(to_beats(VIDEO, random_frames(VIDEO, rng, 2), VIDEO.input_bits)[:cut])
+        core.finish_sending()
+        if chatter:
+            core.attach(device := Chatter())
+            core.reset(2)
+            core.detach(device)
+        else:
+            core.reset(1)
+        core.collect()
+        core.run(100)
+        assert not len(core.collect())
+        banks = "core", "curves", "column", "ageing"
+        raised = {name for bank in banks for name, is_set in core.read(f"{bank}_events").items() if is_set}
+        assert raised == {"applied"}
+
+        core.load(replace(program, tables={}))  # they outlast a reset
+        frames = random_frames(VIDEO, rng, 2)
+        np.testing.assert_array_equal(core.process(frames), golden.process(frames))
