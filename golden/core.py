@@ -14,7 +14,9 @@ from .demura import DemuraModel
 class GoldenCore:
     """What a core puts out after reset and loading `calibration`. With ageing, each frame adds to its state."""
 
-    def __init__(self, config: Config, calibration: Calibration, controls: Controls = DEFAULT_CONTROLS) -> None:
+    def __init__(
+        self, config: Config, calibration: Calibration, controls: Controls = DEFAULT_CONTROLS
+    ) -> None:
         self._config, self._calibration = config, calibration
         self._in_force = calibration.curves or Curves.power_law(config.video)
         self.ageing = AgeingModel(config, calibration.ageing, self._in_force) if calibration.ageing else None
