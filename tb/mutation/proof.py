@@ -4,13 +4,14 @@ The component is cut out of the netlist, so its inputs are free, and so is what 
 that, from power-up, the outputs are the same in every clock with the fault and without. The proof is unbounded.
 """
 
+import re
 import tempfile
 from pathlib import Path
 
 from tb.mutation.netlist import yosys
 
 #: A proof is tried on the mutant's own component, and then on those round it up to this size.
-_MOST_CELLS = 800
+_MOST_CELLS = 1000
 _SCRIPT = """
 read_rtlil netlist.il; splitnets; select -read cells.txt; submod -name sound; select -clear; hierarchy -top sound
 copy sound faulty; {mutation}; pmuxtree
@@ -19,8 +20,12 @@ opt_merge -share_all; opt_clean -purge; techmap; dffunmap; aigmap; opt_clean; wr
 design -reset; read_verilog gate.v; simplemap; abc -script +{abc}
 """
 # Frames and conflicts limit the effort, so that the verdict does not depend on the machine.
-_PROVE = "read miter.aig;scleanup;lcorr;scorr;addflop;pdr -F 80 -C 20000 -T 60;write_status status.txt"
+_PROVE = (
+    "read miter.aig;scleanup;lcorr;scorr;write_aiger left.aig;pdr -F 80 -C 20000 -T 60;write_status pdr.txt"
+)
 _ABC = f"write gate.blif;{_PROVE};read gate.blif;strash;map".replace(" ", ",")
+# Induction may leave a miter with no latch, no gate and an output of 0, which `pdr` declines.
+_CONSTANT_ZERO = re.compile(rb"aig \d+ \d+ 0 1 0\n0\n")
 # Yosys starts ABC only to map some logic.
 _GATE = "module gate(input a, b, output y); assign y = a & b; endmodule"
 
@@ -49,4 +54,5 @@ def _same_outputs(netlist, cells, mutant):
         (folder / "cells.txt").write_text("".join(f"top/{cell.name}\n" for cell in cells))
         (folder / "gate.v").write_text(_GATE)
         yosys(_SCRIPT.format(mutation=mutant.command("faulty"), abc=_ABC), folder)
-        return (folder / "status.txt").read_text().startswith("snl_UNSAT")
+        nothing_left = _CONSTANT_ZERO.match((folder / "left.aig").read_bytes())
+        return bool(nothing_left) or (folder / "pdr.txt").read_text().startswith("snl_UNSAT")

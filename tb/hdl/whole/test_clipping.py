@@ -1,9 +1,10 @@
-"""The curves of a whole core at their two ends: the pedestal's lowest bits, and the flag for too much light."""
+"""The two ends of a whole core's range: the lowest bits of the pedestal, and the flags for too much light."""
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from tb.hdl.ageing.cases import LARGE_BLOCKS, Pair, still_calibration
 from tb.soak.cores import EXTERNAL
 from tb.stimulus import random_curves
 from unmura.golden.curves import CurvesModel
@@ -59,3 +60,14 @@ def test_one_subpixel_that_asks_too_much_raises_the_flag(external_core, rng, top
             assert core.read("curves_events") == {"clipped": clipped}, (name, value)
             core.write("curves_events", clipped=1)
         core.write(f"curves_{register}_{name}")
+
+
+def test_ageing_says_when_a_compensated_subpixel_is_at_full_drive(seed):
+    pair, video = Pair(LARGE_BLOCKS, still_calibration(LARGE_BLOCKS), seed), LARGE_BLOCKS.video
+    frames = np.zeros((1, *video.shape), int)
+    frames[0, 9, 5] = video.input_max
+    for pedestal, bypassed, clipped in ((0, (), False), (0x8000, (), True), (0x8000, ("ageing",), False)):
+        pair.set_controls(*bypassed)
+        pair.core.write("curves_pedestal_y", value=pedestal)
+        assert (pair.core.process(frames).max() == video.output_max) == bool(pedestal)
+        assert ("clipped" in pair.driver.take_events()) == clipped

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from tb.hdl.ageing.cases import Pair, steep_calibration
+from tb.hdl.ageing.cases import LARGE_BLOCKS, Pair, steep_calibration, still_calibration
 from tb.soak.cores import EXTERNAL
 from tb.stimulus import random_frames
 from unmura.golden.core import GoldenCore
@@ -95,3 +95,18 @@ def test_video_goes_exactly_as_far_as_its_coefficients_have_come(external_core, 
     core.set_conditions(Conditions())
     shown = to_frames(VIDEO, core.drain(), VIDEO.output_bits)
     np.testing.assert_array_equal(shown, GoldenCore(EXTERNAL, calibration).process(frames))
+
+
+@pytest.mark.parametrize("config", [LARGE_BLOCKS, EXTERNAL], ids=["ageing", "all_blocks"])
+def test_video_waits_for_levels_that_memory_has_not_yet_given(config, rng, seed):
+    pair = Pair(config, still_calibration(config), seed)
+    pair.wear_at_random(rng)
+    pair.core.write("ageing_control", run=1, freeze=1)
+    pair.core.set_conditions(Conditions(memory_stall=1))
+    frames = random_frames(config.video, rng, 12)
+    pair.core.send(to_beats(config.video, frames, config.video.input_bits))
+    pair.core.run(len(frames) * config.video.beats_per_frame)
+    assert pair.core.counts.beats_in < len(frames) * config.video.beats_per_frame
+    pair.core.set_conditions(Conditions())
+    shown = to_frames(config.video, pair.core.drain(), config.video.output_bits)
+    np.testing.assert_array_equal(shown, pair.golden.process(frames))

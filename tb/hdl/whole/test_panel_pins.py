@@ -1,6 +1,7 @@
 """The panel's pins and the sense pins of a whole core, clock by clock, against the times in its registers."""
 
 import itertools
+from bisect import bisect_left
 
 import numpy as np
 import pytest
@@ -127,3 +128,21 @@ def test_sensing_keeps_out_of_the_scan_whenever_a_frame_comes(pair, rng):
     assert not seen.clocks(*SENSE) & seen.clocks("panel_goe", "panel_soe")
     pair.model.sense(pair.readings())
     np.testing.assert_array_equal(pair.driver.snapshot().state, pair.model.history().state)
+
+
+def test_the_flag_says_whether_the_next_frame_cut_the_strip_short(pair, rng):
+    core, video = pair.core, pair.config.video
+    core.write("ageing_control", run=1, freeze=1)  # no counting, so video is never held back
+    frames = random_frames(rng, pair.config, 2)
+
+    def is_flagged(blanking):
+        core.process(frames, frame_blanking=blanking)
+        core.run(1000)
+        return "blank_short" in pair.driver.take_events()
+
+    enough = bisect_left(range(1000), True, key=lambda blanking: not is_flagged(blanking))
+    for blanking in (enough - 1, enough):
+        seen = attached(pair, Recorder(["panel_soe"]))
+        flagged = is_flagged(blanking)
+        core.detach(seen)
+        assert len(seen.pulses("panel_soe")) == 2 * (video.height + pair.layout.dummy_lines) - flagged

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tb.hdl.column.rig import KNOTS, ONE_BIT
 from tb.soak.cores import EXTERNAL
 from tb.stimulus import random_frames
 from unmura.golden.core import GoldenCore
 from unmura.sim.beats import to_beats
+from unmura.sim.harness import Conditions, Harness
 
 VIDEO = EXTERNAL.video
 
@@ -47,3 +49,21 @@ def test_a_reset_with_the_pipeline_full(external_core, calibration, rng, chatter
         core.load(replace(program, tables={}))  # they outlast a reset
         frames = random_frames(VIDEO, rng, 2)
         np.testing.assert_array_equal(core.process(frames), golden.process(frames))
+
+
+@pytest.mark.parametrize("config", [KNOTS, ONE_BIT], ids=["knots", "full"])
+def test_a_reset_in_a_table_read_does_not_hold_up_a_calibration(config):
+    core = Harness(config)
+    for clocks in range(24):
+        core.write("table_address", table=core.registers.tables[0].number)
+        core.set_conditions(Conditions(own_register_bus=True))
+        core.pins["s_axil_araddr"], core.pins["s_axil_arvalid"] = (
+            core.registers.register("table_data").address,
+            1,
+        )
+        core.run(clocks)
+        core.reset(1)
+        core.set_conditions(Conditions())
+        core.write("column_command", start=1)
+        core.run_until(lambda: core.pins["column_testing"], 2000, every=16)
+        core.reset(1)
