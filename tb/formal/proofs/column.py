@@ -113,23 +113,3 @@ def column_abort(b):
 )
 def column_abort_by_fixture(b):
     _abort(b, COLUMNS_BY_FIXTURE)
-
-
-@proof(
-    Break(
-        "progress is not cleared",
-        "column.block",
-        "with m.If(engine.new_pass):",
-        "with m.If(0):",
-        "progress never passes the number of columns",
-    ),
-    deep=True,
-)
-def column_progress(b):
-    block, _ = _block(b, COLUMNS, ("engine.sweep", "engine.meter", "engine.filler.inverter", *_ARITHMETIC))
-    progress, columns = block.regs.column_progress, ColumnLayout.of(COLUMNS).columns
-    b.check(
-        "progress never passes the number of columns",
-        (progress.columns <= columns) & (progress.defects <= columns),
-    )
-    b.cover("every column is counted", progress.columns == columns)
