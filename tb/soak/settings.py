@@ -102,7 +102,7 @@ class SettingsHost:
             register.name: register.decode(register.encode())
             for bank in banks
             for register in bank.registers
-            if register.fields[0].access is Access.SETTING
+            if all(field.access is Access.SETTING for field in register.fields)
         }
         self._in_force, self._settled, self._may_be_live = self._now(), True, False
         self._may_hold = True

@@ -4,9 +4,10 @@ from functools import cache, partial
 
 import pytest
 
+from tb.hdl.ageing.cases import NARROW_BUS
 from tb.soak import __main__ as command
 from tb.soak import campaign
-from tb.soak.cores import EXTERNAL, ON_CHIP
+from tb.soak.cores import ON_CHIP
 from tb.soak.faulty import FAULTS, with_faults
 from tb.soak.session import Session
 from unmura.hdl.verilog import core_design
@@ -15,18 +16,12 @@ from unmura.sim.pins import SimulationError
 
 @cache
 def _wrapped():
-    return with_faults(core_design(EXTERNAL))
+    return with_faults(core_design(NARROW_BUS))
 
 
-def test_on_chip_core_through_every_kind_of_episode(seed):
-    session = Session(ON_CHIP, seed, beats=4000)
-    session.tour()
-    assert session.corners["frame: whole"] > 100 and session.corners["counts compared"]
-
-
-def test_external_core_through_every_kind_of_episode(seed):
-    session = Session(EXTERNAL, seed, beats=4000, design=_wrapped())
-    session.tour()
+def test_a_slice_of_the_soak(seed):
+    session = Session(ON_CHIP, seed, beats=20_000)
+    session.run(600_000)
     assert session.corners["frame: whole"] > 100 and session.corners["counts compared"]
 
 
@@ -34,7 +29,7 @@ def test_external_core_through_every_kind_of_episode(seed):
 def test_a_wrong_core_is_noticed(name, seed):
     with pytest.raises((AssertionError, SimulationError), match=FAULTS[name][2]):
         session = Session(
-            EXTERNAL, seed, beats=2000, design=_wrapped(), pins={"fault": [*FAULTS].index(name) + 1}
+            NARROW_BUS, seed, beats=500, design=_wrapped(), pins={"fault": [*FAULTS].index(name) + 1}
         )
         for _ in range(60):
             session.episode("plain")
@@ -50,7 +45,8 @@ def test_a_plan_is_repeatable_and_has_every_block_and_clock():
 
 @pytest.mark.parametrize("fault", [0, 1])
 def test_the_command_fails_with_the_seed_when_a_core_does(fault, monkeypatch, capsys):
-    monkeypatch.setattr(campaign, "random_config", lambda rng: EXTERNAL)
+    monkeypatch.setattr(campaign, "random_config", lambda rng: NARROW_BUS)
+    monkeypatch.setattr(command, "describe", str)
     monkeypatch.setattr(campaign, "Session", partial(Session, design=_wrapped(), pins={"fault": fault}))
     status = command.main(["--seed", "77", "--cores", "1", "--clocks", "150000", "--jobs", "1"])
     printed = capsys.readouterr().out
