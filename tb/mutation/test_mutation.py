@@ -35,11 +35,9 @@ def netlist():
 
 
 def fault(netlist, instance, signal, port, mode, bit=0):
-    (cell,) = (
-        cell
-        for cell in netlist.cells
-        if (cell.instance, cell.signal) == (instance, signal) and "Q" in cell.ports
-    )
+    """In a signal's register. Yosys may have split off bits that a condition clears, and those are passed over."""
+    registers = [cell for cell in netlist.cells if (cell.instance, cell.signal) == (instance, signal)]
+    cell = next(each for each in registers if "Q" in each.ports and each.ports.get("SRST") != [""])
     return Mutant("plain", block_of(cell), cell, port, bit, mode)
 
 
@@ -68,9 +66,9 @@ def test_a_draw_follows_from_its_seed_and_outlasts_edits_elsewhere(netlist):
 
 
 def test_only_a_fault_that_cannot_show_is_proven_equivalent(netlist):
-    # `travel` is loaded before it is used, so its reset does nothing. That of `written` does.
-    assert prove_equivalent(netlist, fault(netlist, "core.admission", "travel", "SRST", "const0"))
-    assert not prove_equivalent(netlist, fault(netlist, "core.queue", "written", "SRST", "const0"))
+    # `travel` is loaded before it is used, so it can do without its (active-low) reset. `written` cannot.
+    assert prove_equivalent(netlist, fault(netlist, "core.admission", "travel", "SRST", "const1"))
+    assert not prove_equivalent(netlist, fault(netlist, "core.queue", "written", "SRST", "const1"))
 
 
 def judged(bench, design, mutants):
