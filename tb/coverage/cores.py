@@ -24,9 +24,7 @@ CORES = {"external": EXTERNAL, "on chip": ON_CHIP, "fixture": FIXTURE, "column o
 #: What each does in a round, after it has been through one episode of every kind.
 EPISODES = {
     "external": ["live", "reset", "failing", "live_counting"],
-    "on chip": ["reset", "plain", "calibrate", *["sense"] * 4],
-    "fixture": ["calibrate"] * 3,
+    "on chip": ["plain", "calibrate", "sense", "sense", "long sense"],
+    "fixture": [*["calibrate"] * 3, "reset", "plain"],
     "column only": ["calibrate", "calibrate"],
 }
-#: The most in an episode. One core's are long enough for an ageing job to end while video flows.
-BEATS = dict.fromkeys(CORES, 3000) | {"on chip": 50_000}

@@ -38,9 +38,14 @@ class Measurement:
 class Meter:
     """One probed core. Its counters run on from one episode to the next."""
 
-    def __init__(self, config, seed, *, beats):
+    def __init__(self, config, seed):
         design, self._probes = probed_design(config)
-        self.session = Session(config, seed, beats=beats, design=design, coverage=True)
+        self.session = Session(config, seed, design=design, coverage=True)
+
+    def episode(self, name):
+        """A kind of episode, perhaps with "long" in front: so long that an ageing job ends while video flows."""
+        self.session.beats = 400_000 if name.startswith("long ") else 3000
+        self.session.episode(name.removeprefix("long "))
 
     def read(self):
         session, probes = self.session, self._probes

@@ -23,7 +23,7 @@ def _report(untaken=(), unbuilt=(), explained=(), reached=1):
 
 
 def test_lines_and_bits_are_covered_only_once_video_has_flowed(seed):
-    meter = Meter(BARE, seed, beats=500)
+    meter = Meter(BARE, seed)
 
     def framer(measurement):
         arms = [taken for arm, taken in measurement.arms.items() if arm.file == "framer.py"]
@@ -32,7 +32,7 @@ def test_lines_and_bits_are_covered_only_once_video_has_flowed(seed):
 
     idle_share, idle_bits = framer(meter.read())
     for _ in range(5):
-        meter.session.episode("plain")
+        meter.episode("plain")
     share, bits = framer(meter.read())
     assert idle_share < 0.7 and share > 0.9
     assert idle_bits + 5 < bits
@@ -40,7 +40,6 @@ def test_lines_and_bits_are_covered_only_once_video_has_flowed(seed):
 
 def test_the_command_fails_when_its_cores_leave_lines_out(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(command, "CORES", {"bare": BARE})
-    monkeypatch.setattr(command, "BEATS", {"bare": 500})
     assert command.main(["--rounds", "1", "-o", str(tmp_path / "report.md")]) == 1
     assert "SHORT: line coverage is" in capsys.readouterr().out
     assert "not built" in (tmp_path / "report.md").read_text()

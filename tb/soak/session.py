@@ -35,7 +35,7 @@ class Session:
         """`beats` is the most that one episode sends. `design` stands in for the core's own Verilog, and
         `pins` gives the values of any inputs that it has added.
         """
-        self._config, self._beats, self._rng = config, beats, np.random.default_rng(seed)
+        self._config, self.beats, self._rng = config, beats, np.random.default_rng(seed)
         self.harness = harness = Harness(
             config,
             design=design,
@@ -151,7 +151,7 @@ class Session:
             per_line = 12 * video.width * len(video.colours)
             blanking, malformed = {"line_blanking": per_line // 4, "frame_blanking": 1500 + 8 * per_line}, 0
         clocks = video.beats_per_frame + video.height * blanking["line_blanking"] + blanking["frame_blanking"]
-        count = 4 + int(rng.uniform(0.3, 1) * self._beats) // clocks
+        count = 4 + int(rng.uniform(0.3, 1) * self.beats) // clocks
         return random_stream(video, rng, count, malformed, **blanking)
 
     def _conditions(self, kind):
