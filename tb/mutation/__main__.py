@@ -18,7 +18,7 @@ from unmura.sim.library import load_library
 from unmura.spec.errors import ToolError
 
 #: Quick tests come first, then proofs for the mutants that are left, and then the other tests.
-_FIRST_ROUND_SECONDS = 3
+_FIRST_ROUND_SECONDS = 10
 
 
 def _arguments():

@@ -20,6 +20,7 @@ from tb.mutation.mutants import SELECTOR
 from tb.mutation.netlist import ROOT
 from unmura.sim import harness
 from unmura.sim.library import load_library
+from unmura.spec.errors import ToolError
 
 #: Silence for this long is a hang. The unmutated cores run under the same limit.
 _HANG_CLOCKS = 200_000
@@ -67,7 +68,7 @@ def with_judge(arguments, designs, jobs, action):
     judge = Judge(designs, jobs, action)
     options = ["--rootdir", str(ROOT), "-c", str(ROOT / "pyproject.toml"), "-qqq", "-s", "--tb=line"]
     status = pytest.main([*options, "-p", "no:cacheprovider", *arguments], plugins=[judge])
-    if isinstance(judge.result, JudgingError):
+    if isinstance(judge.result, Exception):
         raise judge.result
     if status != pytest.ExitCode.OK:
         raise JudgingError(f"pytest ended with status {int(status)}")
@@ -112,7 +113,7 @@ class Judge:
             self._run_unmutated([item for item in session.items if "run_bench" not in item.fixturenames])
             self.result = self._action(self)
             self._confirm_killers()
-        except JudgingError as error:
+        except (JudgingError, ToolError) as error:
             self.result = error
         return True
 

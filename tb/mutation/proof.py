@@ -10,13 +10,14 @@ from pathlib import Path
 
 from tb.mutation.netlist import yosys
 
-#: A proof is tried on the mutant's own component, and then on those round it up to this size.
+#: A proof is tried on the mutant's own component, and then on those round it, up to this size.
 _MOST_CELLS = 1000
 _SCRIPT = """
 read_rtlil netlist.il; splitnets; select -read cells.txt; submod -name sound; select -clear; hierarchy -top sound
 copy sound faulty; {mutation}; pmuxtree
 miter -equiv -flatten sound faulty miter; hierarchy -top miter
-opt_merge -share_all; opt_clean -purge; techmap; dffunmap; aigmap; opt_clean; write_aiger -zinit miter.aig
+opt_merge -share_all; opt_clean -purge; techmap; setundef -anyseq; dffunmap; aigmap; opt_clean
+write_aiger -zinit miter.aig
 design -reset; read_verilog gate.v; simplemap; abc -script +{abc}
 """
 # Frames and conflicts limit the effort, so that the verdict does not depend on the machine.
@@ -39,7 +40,7 @@ def prove_equivalent(netlist, mutant):
             for cell in netlist.cells
             if f"{cell.instance}.".startswith(f"{instance}.") and cell.kind != "$mem_v2"
         ]
-        if mutant.cell not in cells or (len(cells) > _MOST_CELLS and instance != mutant.cell.instance):
+        if mutant.cell not in cells or len(cells) > _MOST_CELLS:
             break
         if _same_outputs(netlist, cells, mutant):
             return f"No output of {instance} ever differs."
