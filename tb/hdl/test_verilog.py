@@ -1,6 +1,5 @@
 """The generated file, as other people's tools see it."""
 
-import json
 import os
 import re
 import subprocess
@@ -37,11 +36,13 @@ def test_icarus_compiles_it_in_silence(icarus, design, tmp_path, standard):
 
 def test_every_table_becomes_block_ram(design, tmp_path):
     (tmp_path / "core.v").write_text(design.verilog)
-    steps = f"read_verilog core.v; synth_ecp5 -top {design.name} -run :map_ffram; write_json cells.json"
-    run_yowasp("yosys", ["-q", "-p", steps], tmp_path)
-    cells = json.loads((tmp_path / "cells.json").read_text())["modules"][design.name]["cells"]
-    assert [name for name, cell in cells.items() if cell["type"].startswith("$mem")] == []
-    block_rams = " ".join(name for name, cell in cells.items() if re.search("DP16KD|PDPW16KD", cell["type"]))
+    kinds = {"logic": "t:$mem*", "lut_ram": "t:*DPR16X4*", "block_ram": "t:DP16KD t:PDPW16KD"}
+    steps = ["read_verilog core.v", f"synth_ecp5 -top {design.name} -run :map_ffram", f"cd {design.name}"]
+    steps += [f"tee -o {kind}.txt select -list {cells}" for kind, cells in kinds.items()]
+    run_yowasp("yosys", ["-q", "-p", "; ".join(steps)], tmp_path)
+    logic, lut_rams, block_rams = ((tmp_path / f"{kind}.txt").read_text() for kind in kinds)
+    assert logic == ""
+    assert all("arbiter.order" in name for name in lut_rams.split())  # a queue of 16 words, and no table
     for owner in (
         "input_curve.table_r",
         "output_curve.table_b",
