@@ -10,6 +10,8 @@ from .column.model import ColumnModel
 from .curves import CurvesModel, rescale
 from .demura import DemuraModel
 
+_STRIP_SUBPIXELS = 1 << 16
+
 
 class GoldenCore:
     """What a core puts out after reset and loading `calibration`. With ageing, each frame adds to its state."""
@@ -36,7 +38,7 @@ class GoldenCore:
     def process(self, frames: np.ndarray) -> np.ndarray:
         """Input codes shaped (frames, height, width, colours), as output codes."""
         result = np.empty(frames.shape, np.uint16)
-        if self.ageing is None and frames[:1].size < 1 << 16:
+        if self.ageing is None and frames[:1].size < _STRIP_SUBPIXELS:
             result[:] = self._process(frames)  # small frames are quicker all at once
         else:
             for index, frame in enumerate(frames):
@@ -44,17 +46,26 @@ class GoldenCore:
         return result
 
     def _process(self, codes: np.ndarray) -> np.ndarray:
-        drive = self._drive(codes) if "curves" in self._config.blocks else rescale(self._config.video, codes)
+        # A few lines at a time keeps every intermediate array in the cache.
+        drive, lines = (
+            np.empty(codes.shape, np.uint16),
+            max(1, _STRIP_SUBPIXELS // max(1, codes[..., :1, :, :].size)),
+        )
+        for top in range(0, codes.shape[-3], lines):
+            strip = np.s_[..., top : top + lines, :, :]
+            drive[strip] = self._drive(codes[strip], top)
         if self.ageing is not None:
             self.ageing.count(codes, drive)
         return drive if self._column is None else self._column.correct(drive)
 
-    def _drive(self, codes: np.ndarray) -> np.ndarray:
+    def _drive(self, codes: np.ndarray, top: int) -> np.ndarray:
+        if "curves" not in self._config.blocks:
+            return rescale(self._config.video, codes)
         working = self._curves.to_working(codes)
         if self.ageing is not None and "ageing" in self._active:
-            working = self.ageing.apply(working)
+            working = self.ageing.apply(working, top)
         if self._demura is not None and "demura" in self._active:
-            working = self._demura.correct(working)
+            working = self._demura.correct(working, top)
         drive = self._curves.to_drive(working)
         if self._keep_black:
             drive[codes == 0] = 0

@@ -37,11 +37,12 @@ class DemuraModel:
             columns = np.arange(layout.video.width) // layout.block[0]
             self._gain, self._offset = self._gain[rows, columns], self._offset[rows, columns]
 
-    def correct(self, working: np.ndarray) -> np.ndarray:
-        """Working values shaped (…, height, width, colours), as CORRECTED values."""
-        gain, offset = self._gain[..., 0], self._offset[..., 0]
+    def correct(self, working: np.ndarray, top: int = 0) -> np.ndarray:
+        """Working values shaped (…, lines, width, colours), from line `top` on, as CORRECTED values."""
+        gains, offsets = (each[top : top + working.shape[-3]] for each in (self._gain, self._offset))
+        gain, offset = gains[..., 0], offsets[..., 0]
         for segment, bound in enumerate(self._bounds.T, start=1):
             reached = working >= bound
-            gain = np.where(reached, self._gain[..., segment], gain)
-            offset = np.where(reached, self._offset[..., segment], offset)
+            gain = np.where(reached, gains[..., segment], gain)
+            offset = np.where(reached, offsets[..., segment], offset)
         return times_gain(working, gain) + offset

@@ -44,11 +44,11 @@ class AgeingModel:
         #: Each cell's gain on the working value.
         self.gains = np.full(self.counts.shape, self._gain_at[:, 0])
 
-    def apply(self, working: np.ndarray) -> np.ndarray:
-        """Working values shaped (lines, width, colours), from the frame's top."""
+    def apply(self, working: np.ndarray, top: int = 0) -> np.ndarray:
+        """Working values shaped (lines, width, colours), from line `top` on."""
         layout, (lines, width, _) = self._layout, working.shape
-        across = self.gains.repeat(layout.block_width, axis=1)[:, :width]
-        return apply_gain(working, across.repeat(layout.block_height, axis=0)[:lines])
+        gains = self.gains[np.arange(top, top + lines) // layout.block_height]
+        return apply_gain(working, gains.repeat(layout.block_width, axis=1)[:, :width])
 
     def count(self, codes: np.ndarray, drive: np.ndarray) -> None:
         """One frame's input codes and compensated drive. Of a malformed frame, give the lines that were whole."""

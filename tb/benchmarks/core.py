@@ -52,7 +52,7 @@ def _generate(name):
 def _golden_seconds(config, rng):
     frames, calibration = random_frames(config.video, rng, 2), random_calibration(config, rng)
     golden, setting_up = _timed(lambda: GoldenCore(config, calibration))
-    return setting_up, _timed(lambda: golden.process(frames))[1] / len(frames)
+    return setting_up, min(_timed(lambda: golden.process(frames))[1] for _ in range(5)) / len(frames)
 
 
 def _whole_frames(name, rng):
