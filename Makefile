@@ -53,7 +53,6 @@ ifeq ($(origin CONFIG),file)
 	$(BIN)/unmura synth examples/1080p.toml --device ecp5-45f --seeds $(SEEDS) --keep build/synth/1080p
 	$(BIN)/unmura synth examples/2160p.toml --device ecp5-85f --seeds $(SEEDS) --keep build/synth/2160p
 	$(BIN)/unmura synth examples/1080p.toml --device xc7
-	$(BIN)/unmura synth examples/2160p.toml --device xc7
 else
 	$(BIN)/unmura synth "$(CONFIG)" $(if $(DEVICE),--device $(DEVICE)) --seeds $(SEEDS) --keep build/synth/own
 endif
