@@ -48,7 +48,9 @@ class Admission(wiring.Component):
         never_stall = in_force(m, self.never_stall, self.slot, "never_stall_in_force")
 
         # `take` reaches every supply within the clock, so each half of it has four registers as inputs: one LUT.
-        is_open, may_start, broken = Signal(), Signal(init=1), Signal()
+        is_open = Signal()
+        may_start = Signal(init=1)
+        broken = Signal()
         supplied = is_open & (never_stall | Cat(supply.ready for supply in self.supplies).all())
         take = self.beats.valid & beat.placed & (~beat.first | may_start) & supplied
         admit = take | self.beats.valid & ~beat.placed & is_open
@@ -79,7 +81,8 @@ class Admission(wiring.Component):
         m.d.comb += [self.slot.eq(slot), self.codes.eq(staged(m, beat.codes, "admitted_codes"))]
 
         # A source that cannot stall gets a new table only at a frame's end, with all the blanking to fetch in.
-        apply, switched = Signal(), Signal()
+        apply = Signal()
+        switched = Signal()
         may_apply = settings.pending & ~settings.writing & ~apply
         only_at_end = never_stall & self.never_stall & self.new_table
         start_held = ~never_stall & (settings.pending & (settings.writing | self.new_table) | switched)

@@ -44,7 +44,9 @@ class Framer(wiring.Component):
         video, port = self._video, self.video
         m.submodules.skid = skid = SkidBuffer(_FLAGS)
 
-        valid, first, last = Signal(), Signal(), Signal()
+        valid = Signal()
+        first = Signal()
+        last = Signal()
         tdata = Signal.like(port.tdata, reset_less=True, name="tdata")
         m.d.comb += [port.tready.eq(skid.i.ready), skid.i.valid.eq(valid)]
         with m.If(skid.i.ready):
@@ -58,7 +60,8 @@ class Framer(wiring.Component):
         step = valid & skid.i.ready
         line_end = _position(m, video.beats_per_line, "x", step=step, move=1, restart=first)
         last_line = _position(m, video.height, "y", step=step, move=line_end, restart=first)
-        in_frame, complete = Signal(), Signal()
+        in_frame = Signal()
+        complete = Signal()
         placed = first | in_frame
         frame_end = placed & line_end & last_line
         bad_line = placed & (last != line_end)
@@ -100,7 +103,8 @@ def _beside(m: Module, skid: SkidBuffer, word: Value) -> Value:
     Ready comes late in the clock. Here it reaches one flip-flop, and not the enable of every bit.
     """
     places = [Signal(len(word), name=f"place_{number}", reset_less=True) for number in range(2)]
-    to_write, to_read = Signal(), Signal()
+    to_write = Signal()
+    to_read = Signal()
     for number, place in enumerate(places):
         with m.If(skid.i.ready & (to_write == number)):
             m.d.sync += place.eq(word)

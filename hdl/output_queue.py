@@ -57,7 +57,8 @@ class OutputQueue(wiring.Component):
             m.d.sync += written.eq(written + 1)
 
         advance, waiting = skid.i.ready, written != read
-        fetched, held = Signal(), Signal(len(beat), reset_less=True)
+        fetched = Signal()
+        held = Signal(len(beat), reset_less=True)
         m.d.comb += [read_port.en.eq(advance), read_port.addr.eq(read), skid.i.payload.eq(held)]
         with m.If(advance):
             m.d.sync += [fetched.eq(waiting), skid.i.valid.eq(fetched)]

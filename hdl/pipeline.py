@@ -60,6 +60,17 @@ def staged(m: Module, value: ValueLike, name: str, clocks: int = 1) -> Any:
     return value
 
 
+def staged_product(m: Module, product: Value, name: str) -> Signal:
+    """A multiplier's result, two clocks later.
+
+    Unless the first register is kept, Yosys 0.71's `synth_ice40 -dsp` drops the multiplier, with only a warning.
+    """
+    first = Signal(product.shape(), name=f"{name}_0", reset_less=True, attrs={"keep": "true"})
+    second = Signal(product.shape(), name=f"{name}_1", reset_less=True)
+    m.d.sync += [first.eq(product), second.eq(first)]
+    return second
+
+
 def slot_stages(m: Module, slot: data.View, clocks: int) -> list[data.View]:
     """`slot` 0 to `clocks` clocks later. Reset empties them."""
     stages = [slot]

@@ -31,16 +31,13 @@ class _Family:
 # ABC's usual steps, but with -t and without &mfs. Otherwise it saves LUTs by letting all logic grow as slow as a
 # block RAM's output, while allowing far too little for the wires.
 _SHALLOW_LOGIC = 'scratchpad -set abc9.script "+&scorr; &sweep; &dc2; &dch -f -r; &if -W 800 -t"'
-#: Yosys 0.71 drops an iCE40 multiplier that two registers follow, as they do in the ageing block, unless the first
-#: is kept. All it says is "Driver-driver conflict".
-ICE40_SCRIPT = "setattr -set keep 1 w:climb_*_0 *weigher/w:product_0; synth_ice40 -dsp"
 _FAMILIES = {
     "ecp5": _Family(
         f"{_SHALLOW_LOGIC}\nsynth_ecp5 -nowidelut",
         {"luts": "TRELLIS_COMB", "flip_flops": "TRELLIS_FF", "rams": "DP16KD", "multipliers": "MULT18X18D"},
     ),
     "ice40": _Family(
-        ICE40_SCRIPT,
+        "synth_ice40 -dsp",
         {
             "luts": "ICESTORM_LC",
             "flip_flops": r"SB_DFF\w*",
@@ -156,6 +153,7 @@ def _map(design: Design, family: str, folder: Path, *, placed: bool) -> dict[str
     script += ["tee -o cells.json stat -json", "write_json netlist.json"]
     (folder / "synth.ys").write_text("\n".join(script) + "\n")
     with stage(f"Synthesising for {family}"):
+        # That warning is all that Yosys says when it has dropped a multiplier.
         run_yowasp("yosys", ["-q", "-e", "Driver-driver conflict", "-l", "yosys.log", "synth.ys"], folder)
     if family == "ecp5":
         pack_dsp_file(folder / "netlist.json", folder / "netlist.json")

@@ -51,7 +51,8 @@ class CountMemory(wiring.Component):
         port, beat, response = self.port, self.read.beat, self.write.error
         arrived, freed = self._receive(m)
         self._ask(m, freed)
-        queued, popped = Signal(range(_QUEUE_SLOTS + 1)), Signal()
+        queued = Signal(range(_QUEUE_SLOTS + 1))
+        popped = Signal()
         writing = self._write(m, popped)
         m.d.sync += [
             queued.eq(queued + port.take - popped),
@@ -70,7 +71,9 @@ class CountMemory(wiring.Component):
         """Asks for the open row's counts while there is room. `freed` says that a burst's room is free again."""
         port, burst, beats = self.port, self.read.burst, _COUNT_WORDS
         number = Signal.like(port.word, name="number")
-        wanted, issue, ahead = Signal(), Signal(), Signal(range(READ_AHEAD_BURSTS + 1))
+        wanted = Signal()
+        issue = Signal()
+        ahead = Signal(range(READ_AHEAD_BURSTS + 1))
         _, last = wrapping_counter(m, self._layout.words_per_row, "burst", step=issue, clear=port.open)
         m.d.sync += [
             issue.eq(wanted & ~issue & ~burst.valid & ~ahead[-1]),
@@ -101,8 +104,10 @@ class CountMemory(wiring.Component):
         ram = memory.Memory(shape=len(counts) + 1, depth=depth, init=[], attrs=BLOCK_RAM)
         m.submodules.old_counts = ram
         writer, reader = ram.write_port(), ram.read_port()
-        received, promised = Signal(range(2 * depth)), Signal(range(2 * depth * per_beat))
-        to_read, freed = Signal(range(depth * per_beat)), Signal()
+        received = Signal(range(2 * depth))
+        promised = Signal(range(2 * depth * per_beat))
+        to_read = Signal(range(depth * per_beat))
+        freed = Signal()
         taking, reading = port.take & ~port.blank, port.read & ~port.blank
         burst_slots = _COUNT_WORDS * per_beat // self._beats_per_slot
         m.d.sync += [
@@ -130,7 +135,8 @@ class CountMemory(wiring.Component):
         ram = memory.Memory(shape=_CHANGE.size, depth=_QUEUE_SLOTS, init=[], attrs=BLOCK_RAM)
         m.submodules.queue = ram
         writer, reader = ram.write_port(), ram.read_port()
-        head, tail = Signal(range(_QUEUE_SLOTS)), Signal(range(_QUEUE_SLOTS))
+        head = Signal(range(_QUEUE_SLOTS))
+        tail = Signal(range(_QUEUE_SLOTS))
         m.d.sync += [head.eq(head + popped), tail.eq(tail + port.put)]
         m.d.comb += [
             writer.en.eq(port.put),
@@ -153,7 +159,8 @@ class CountMemory(wiring.Component):
         lane = place[: self._slots_per_beat.bit_length() - 1]
         counts = Signal(data.ArrayLayout(_SLOT_BITS, self._slots_per_beat), reset_less=True)
         levels = Signal(data.ArrayLayout(8 * LEVEL_BYTES, layout.slots_per_word), reset_less=True)
-        readable, counts_readable = Signal(layout.slots_per_word, reset_less=True), Signal(reset_less=True)
+        readable = Signal(layout.slots_per_word, reset_less=True)
+        counts_readable = Signal(reset_less=True)
         for number in range(self._slots_per_beat):
             with m.If(popped & (lane == number)):
                 m.d.sync += counts[number].eq(change.count)
@@ -164,7 +171,9 @@ class CountMemory(wiring.Component):
             m.d.sync += counts_readable.eq(~change.skip)
             m.d.sync += due.eq(Cat(lane.all().replicate(self._beats_per_slot), last_place))
 
-        unanswered, send, sent = Signal(_UNANSWERED_BITS), Signal(), Signal()
+        unanswered = Signal(_UNANSWERED_BITS)
+        send = Signal()
+        sent = Signal()
         m.d.sync += [
             send.eq(due.any() & ~send & ~write.burst.valid & ~write.beat.valid & ~unanswered[-1]),
             sent.eq(send),
@@ -174,10 +183,8 @@ class CountMemory(wiring.Component):
             ),
         ]
         of_levels = staged(m, ~due[:-1].any(), "of_levels")
-        word, level_word = (
-            Signal(len(port.word) + 2, reset_less=True),
-            Signal(len(port.word), reset_less=True),
-        )
+        word = Signal(len(port.word) + 2, reset_less=True)
+        level_word = Signal(len(port.word), reset_less=True)
         address = Mux(of_levels, self._address(self.level_page, level_word), self._address(self.page, word))
         halves = counts.as_value()
         count_word = Mux(due[0], halves[:32], halves[32:]) if self._beats_per_slot > 1 else halves

@@ -65,13 +65,11 @@ class CountRam(wiring.Component):
             to_write.eq(Mux(opened, first, to_write + port.put)),
         ]
 
-        chosen, asking, refuse, host_write, progress = (
-            Signal(),
-            Signal(),
-            Signal(),
-            Signal(),
-            Signal(READ_LATENCY),
-        )
+        chosen = Signal()
+        asking = Signal()
+        refuse = Signal()
+        host_write = Signal()
+        progress = Signal(READ_LATENCY)
         m.d.sync += [
             chosen.eq(bus.start & (bus.table == self._table.number)),
             refuse.eq(chosen & bus.write & self.locked),

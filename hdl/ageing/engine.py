@@ -55,7 +55,8 @@ class Engine(wiring.Component):
             m.d.sync += [current.eq(fetched), counter.eq(counter + 1)]
             m.d.sync += [flag.eq(fetched.op == op) for op, flag in does.items()]
 
-        a, operand = Signal(WORD_BITS, reset_less=True), Signal(WORD_BITS, reset_less=True)
+        a = Signal(WORD_BITS, reset_less=True)
+        operand = Signal(WORD_BITS, reset_less=True)
         index = Signal(range(self._depth), reset_less=True)
         address = fetched.operand + Mux(fetched.mode == Mode.INDEXED, index, 0)
         loaded = self._ram(m, stage.decode, address, fetched.op == Op.STORE, a)
@@ -110,8 +111,12 @@ class Engine(wiring.Component):
     ) -> Value:
         """One adder serves every instruction. Returns whether another shift follows the present addition."""
         multiply, divide, halve = does[Op.MULTIPLY], does[Op.DIVIDE], does[Op.HALVE]
-        q, total = Signal(WORD_BITS, reset_less=True), Signal(WORD_BITS + 1, reset_less=True)
-        added, negated, overflow, more = Signal(), Signal(), Signal(), Signal()
+        q = Signal(WORD_BITS, reset_less=True)
+        total = Signal(WORD_BITS + 1, reset_less=True)
+        added = Signal()
+        negated = Signal()
+        overflow = Signal()
+        more = Signal()
         left = Signal(range(WORD_BITS + 2), reset_less=True)
         addend = Mux(added, operand ^ negated.replicate(WORD_BITS), 0)
         m.d.sync += total.eq((Cat(1, a) + Cat(negated, addend))[1:])
@@ -171,7 +176,9 @@ class Engine(wiring.Component):
         m.submodules.ram = ram
         write_port, read_port = ram.write_port(), ram.read_port()
 
-        bus, ours, guarded = self.bus, Signal(), Signal()
+        bus = self.bus
+        ours = Signal()
+        guarded = Signal()
         first_word, address = (
             Signal(range(self._depth), name=name, reset_less=True) for name in ("base", "place")
         )
@@ -187,7 +194,10 @@ class Engine(wiring.Component):
         ]
         host_address = staged(m, (first_word + bus.index[: len(address)])[: len(address)], "host_address")
 
-        asking, refuse, progress, write = Signal(), Signal(), Signal(4), Signal()
+        asking = Signal()
+        refuse = Signal()
+        progress = Signal(4)
+        write = Signal()
         forbidden = guarded & bus.write & self.locked
         host_turn = asking & ~engine_turn
         m.d.sync += [

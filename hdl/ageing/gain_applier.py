@@ -9,7 +9,7 @@ from ...spec.ageing.formats import BETWEEN_BITS, CAPPED_WORD, CURVE_WORDS, LEVEL
 from ...spec.formats import GAIN, WORKING
 from ..counter import wrapping_counter
 from ..multiplier import GainMultiplier
-from ..pipeline import SLOT, pixels, staged, subpixels
+from ..pipeline import SLOT, pixels, staged, staged_product, subpixels
 from .count_ram import BLOCK_RAM
 from .level_ram import beat_levels
 
@@ -79,7 +79,10 @@ class GainApplier(wiring.Component):
         return m
 
     def _choose_set(self, m: Module) -> Signal:
-        slot, in_use, in_frame, wanted = self.slot, Signal(), Signal(), Signal()
+        slot = self.slot
+        in_use = Signal()
+        in_frame = Signal()
+        wanted = Signal()
         still_in_frame = (in_frame | slot.placed) & ~slot.frame_end & ~slot.abandon
         now = wanted & ~still_in_frame
         m.d.sync += [
@@ -92,10 +95,13 @@ class GainApplier(wiring.Component):
 
     def _load(self, m: Module, in_use: Signal) -> tuple[Signal, Value, Value]:
         """Returns the RAMs' write enable for each colour, their address and their data."""
-        colours, knot = self._layout.colours, Signal(_SPAN_BITS, init=CURVE_WORDS - 1)
+        colours = self._layout.colours
+        knot = Signal(_SPAN_BITS, init=CURVE_WORDS - 1)
         from_last, _ = wrapping_counter(m, colours, "from_last", step=self.load & (knot == 0), clear=0)
-        first_past_end, first_capped = Signal(_SPAN_BITS), Signal(_SPAN_BITS)
-        entry, write = Signal(_SPAN, reset_less=True), Signal(colours)
+        first_past_end = Signal(_SPAN_BITS)
+        first_capped = Signal(_SPAN_BITS)
+        entry = Signal(_SPAN, reset_less=True)
+        write = Signal(colours)
         m.d.sync += write.eq(0)
         with m.If(self.load):
             m.d.sync += [
@@ -119,6 +125,6 @@ def _interpolated(m: Module, span: data.View, level: Value, use: Value, name: st
     between = staged(m, Mux(use, staged(m, level[:BETWEEN_BITS], f"between_{name}", 2), 0), f"along_{name}")
     # Two registers on each side let the inner ones be placed beside the multiplier.
     between, rise = staged(m, between, f"near_{name}"), staged(m, span.rise, f"rise_{name}", 2)
-    climb = staged(m, rise * between, f"climb_{name}", 2)
+    climb = staged_product(m, rise * between, f"climb_{name}")
     start = staged(m, Mux(use, span.gain, GAIN.one), f"start_{name}", 4)
     return staged(m, (Cat(1, start) + climb[BETWEEN_BITS - 1 :])[1 : GAIN.bits + 1], f"gain_{name}")

@@ -15,13 +15,15 @@ class LevelFetcher(CellFetcher):
 
     def __init__(self, layout: AgeingLayout, burst_beats: int) -> None:
         self._burst_bits = burst_beats.bit_length() - 1
-        self.settled, self.upcoming = Signal(row_place(layout)), Signal(2)
+        self.settled = Signal(row_place(layout))
+        self.upcoming = Signal(2)
         self.sample_busy = Signal()
         super().__init__(layout.grid, layout.bus_bits, burst_beats)
 
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
-        frame, asking = Signal(2), self.port.burst.valid
+        asking = self.port.burst.valid
+        frame = Signal(2)
         wrapped = asking & ~staged(m, asking, "was_asking") & (self.position == 0)
         with m.If(self._planner.flushing):
             m.d.sync += frame.eq(self.upcoming)

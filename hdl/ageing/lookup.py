@@ -75,9 +75,13 @@ class LookupMemory:
                 code.run(at(1))
                 code.leave()
         # Look-ups mostly come in rising order, so the search starts where the last one ended.
+        # It stops at the ends by their addresses, since the host may rewrite a table under it.
         code.index(place)
-        for wrong, moved in ((x < at(0), place - PAIR), (x >= at(PAIR), place + PAIR)):
-            with code.repeat_while(wrong):
+        for wrong, has_room, moved in (
+            (x < at(0), place - PAIR >= self._first, place - PAIR),
+            (x >= at(PAIR), place + PAIR < self._last, place + PAIR),
+        ):
+            with code.repeat_while(wrong, has_room):
                 code.set(place, moved)
                 code.index(place)
         code.set(rise, at(PAIR + 1) - at(1))

@@ -44,8 +44,12 @@ class PanelTiming(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         video, panel, times = self.video, self.panel, self.times
-        has_data, is_first, first_is_next = Signal(), Signal(), Signal()
-        latch, begun, shifting = Signal(), Signal(), Signal()
+        has_data = Signal()
+        is_first = Signal()
+        first_is_next = Signal()
+        latch = Signal()
+        begun = Signal()
+        shifting = Signal()
         begins = video.de & (~has_data | video.hsync | video.vsync)
         m.d.sync += [
             has_data.eq(video.de | has_data & ~video.hsync & ~video.vsync),

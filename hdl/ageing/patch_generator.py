@@ -45,7 +45,10 @@ class PatchGenerator(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         layout, slot = self._layout, self.slot
-        shifting, waiting, closing, dummy_hsync = Signal(), Signal(), Signal(), Signal()
+        shifting = Signal()
+        waiting = Signal()
+        closing = Signal()
+        dummy_hsync = Signal()
         step = shifting & ~slot.valid
         _, line_end = wrapping_counter(m, layout.video.beats_per_line, "x", step=shifting, clear=~shifting)
         _, last_line = wrapping_counter(m, layout.dummy_lines, "y", step=dummy_hsync, clear=slot.valid)
@@ -67,7 +70,8 @@ class PatchGenerator(wiring.Component):
             m.d.sync += [closing.eq(0), self.blank.eq(1)]
 
         lit = staged(m, self._walk(m, shifting), "lit", _GREY_CLOCKS)
-        line_ended, controls = Signal(), Signal(3)
+        line_ended = Signal()
+        controls = Signal(3)
         m.d.sync += line_ended.eq(slot.last)
         m.d.comb += controls.eq(Cat(slot.first, line_ended | dummy_hsync, slot.valid | step))
         for clock in range(self.latency):
@@ -88,7 +92,9 @@ class PatchGenerator(wiring.Component):
     def _walk(self, m: Module, step: Value) -> Value:
         """Drives `patch`. Returns a bit for each colour, set if the present beat lights it."""
         colours, patches, per_patch = self._layout.site_shape
-        clear, area, driven = self.slot.valid, Signal(colours, init=1), Signal()
+        clear = self.slot.valid
+        area = Signal(colours, init=1)
+        driven = Signal()
         _, last_site = wrapping_counter(m, per_patch, "site", step=step, clear=clear)
         _, last_patch = wrapping_counter(m, patches, "grey_number", step=step & last_site, clear=clear)
         with m.If(clear):

@@ -30,9 +30,15 @@ class ReadArbiter(wiring.Component):
         newest, oldest = order.write_port(), order.read_port(domain="comb")
 
         # `owner` and `left` describe the burst now arriving; the one after it waits at the head of `order`.
-        granted, turn, ended = Signal(2), Signal(), Signal(2)
-        owner, left, last, loaded = Signal(), Signal(_LENGTH_BITS), Signal(), Signal()
-        head, tail = Signal(range(depth)), Signal(range(depth))
+        granted = Signal(2)
+        turn = Signal()
+        ended = Signal(2)
+        owner = Signal()
+        left = Signal(_LENGTH_BITS)
+        last = Signal()
+        loaded = Signal()
+        head = Signal(range(depth))
+        tail = Signal(range(depth))
         wanting = []
         for number, (client, most) in enumerate(zip(self.clients, self._bursts, strict=True)):
             in_flight = Signal(range(most + 1), name=f"in_flight_{number}")

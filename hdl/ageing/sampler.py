@@ -42,8 +42,11 @@ class LineSampler(wiring.Component):
         layout, video = self._layout, self._layout.video
         # A claim comes a clock after its first beat is at stage 0, which is where the input is tapped.
         *_, early, slot = slot_stages(m, self.slot, 3)
-        number, armed, inside = Signal(BEAT_NUMBER_BITS), Signal(), Signal()
-        line, column = Signal(3), Signal(range(max(2, video.beats_per_line)))
+        number = Signal(BEAT_NUMBER_BITS)
+        armed = Signal()
+        inside = Signal()
+        line = Signal(3)
+        column = Signal(range(max(2, video.beats_per_line)))
         begins = armed & early.placed & (number == self.first_beat)
         malformed = slot.abandon | slot.placed & (slot.last != slot.line_end)
         complete = slot.frame_end | slot.line_end & (line == layout.block_height - 1)

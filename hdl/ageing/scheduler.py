@@ -72,10 +72,13 @@ class SampleScheduler(wiring.Component):
         m = Module()
         layout = self._layout
         # All of these describe the next row to begin.
-        place, at_top, sampled = Signal(row_place(layout)), Signal(init=1), Signal()
+        place = Signal(row_place(layout))
+        at_top = Signal(init=1)
+        sampled = Signal()
         until = Signal(16, reset_less=True)
         position = {each.name: Signal(each.width, name=each.name) for each in POSITION.fields}
-        interval, phi = Signal(16, reset_less=True), Signal.like(self.phi, name="frame_phi", reset_less=True)
+        interval = Signal(16, reset_less=True)
+        phi = Signal.like(self.phi, name="frame_phi", reset_less=True)
 
         same_row = self.sample.place.word == place.word
         blocked = self.busy & (sampled if layout.external else sampled | same_row)
@@ -122,13 +125,18 @@ class SampleScheduler(wiring.Component):
     def _gate(self, m: Module, blocked: Value, at_top: Signal) -> tuple[Signal, Signal]:
         """Returns whether the beat at stage 0 is the first of its row, and that beat's number."""
         layout, supply = self._layout, self.supply
-        taken, ended, entered, between_rows = Signal(), Signal(), Signal(), Signal(init=1)
+        taken = Signal()
+        ended = Signal()
+        entered = Signal()
+        between_rows = Signal(init=1)
         beats = layout.video.beats_per_line * layout.block_height
         frame_end = supply.take & supply.frame_end
         _, last_beat = wrapping_counter(m, beats, "beat", step=supply.take, clear=frame_end | self.abandon)
         row_end, entering = last_beat | supply.frame_end, supply.take & between_rows
 
-        settling, may_begin, in_use = Signal(_SETTLE_CLOCKS - 1), Signal(), Signal(init=1)
+        settling = Signal(_SETTLE_CLOCKS - 1)
+        may_begin = Signal()
+        in_use = Signal(init=1)
         unknown = entered | self.abandon
         m.d.sync += [
             taken.eq(supply.take),
@@ -182,7 +190,9 @@ class SampleScheduler(wiring.Component):
         return rounds
 
     def _host(self, m: Module, position: dict[str, Signal], rounds: Signal) -> None:
-        bus, chosen, write = self.bus, Signal(), Signal(2)
+        bus = self.bus
+        chosen = Signal()
+        write = Signal(2)
         word = Signal(32)
         m.d.comb += [word[each.low :][: each.width].eq(position[each.name]) for each in POSITION.fields]
         m.d.sync += [

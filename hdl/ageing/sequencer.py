@@ -43,10 +43,13 @@ class SenseSequencer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        pins, times, converted, was_low = self.pins, self.times, Signal(), Signal()
+        pins, times = self.pins, self.times
+        converted = Signal()
+        was_low = Signal()
         m.submodules.synchroniser = cdc.FFSynchronizer(pins.done, converted)
         adc_data = staged(m, pins.data, "adc_data")
-        left, over = Signal(16, reset_less=True), Signal()
+        left = Signal(16, reset_less=True)
+        over = Signal()
         m.d.sync += [left.eq(left - 1), Cat(self.done, self.cut).eq(0)]
         m.d.sync += over.eq((left[2:] == 0) & (left[:2] != 3))
 
@@ -81,7 +84,8 @@ class SenseSequencer(wiring.Component):
 
         precharge, discharge, sample = (fsm.ongoing(phase) for phase in phases[1:4])
         connected = precharge | discharge | sample
-        interrupted, retrying = connected & ~self.blank, Signal()
+        interrupted = connected & ~self.blank
+        retrying = Signal()
         m.d.sync += [
             retrying.eq((retrying | interrupted) & ~self.done),
             self.starved.eq(retrying & interrupted),

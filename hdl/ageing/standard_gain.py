@@ -40,7 +40,9 @@ def learn(memory: LookupMemory) -> None:
             code.index(entry)
             code.set(stress, at(log))
             code.set(volts, at(log + 1))
-            with code.when(stress > 0, at(log + 2) > 0, first >= 0, first > 0, present >= 0, present > 0):
+            # `> 0` subtracts 1, and so would pass the lowest word.
+            positive = [test for word in (stress, first, present) for test in (word >= 0, word > 0)]
+            with code.when(at(log + 2) > 0, *positive):
                 _standard_gain(memory, gain, first, present)
                 _half_octave(memory, place, stress)
                 code.set(place, place + place + place + table)

@@ -56,7 +56,9 @@ class StressCounter(wiring.Component):
         m.submodules.weigher = weigher = self._weigher
         wiring.connect(m, wiring.flipped(self.bus), weigher.bus)
         cells, patches = self.cells, self.patches
-        sweeping, in_patches, last_slot = Signal(), Signal(), Signal()
+        sweeping = Signal()
+        in_patches = Signal()
+        last_slot = Signal()
         taken = Signal(_PUT_AT + 1)  # bit n: a slot was taken n clocks ago
         self._sequence(m, sweeping, in_patches, last_slot, taken)
         m.d.comb += [cells.take.eq(taken[0] & ~in_patches), patches.take.eq(taken[0] & in_patches)]
@@ -95,7 +97,8 @@ class StressCounter(wiring.Component):
         self, m: Module, sweeping: Signal, in_patches: Signal, last_slot: Value, taken: Signal
     ) -> None:
         layout, cells, patches = self._layout, self.cells, self.patches
-        take, quiet = Signal(), Signal(3)
+        take = Signal()
+        quiet = Signal(3)
         last_row = staged(m, cells.word == layout.word_count - layout.words_per_row, "last_row")
         m.d.sync += [
             taken.eq(Cat(take, taken)),
@@ -139,7 +142,9 @@ class StressCounter(wiring.Component):
             m, layout.slots_per_cell, "cell_colour", step=step, clear=clear
         )
         _, last_copy = wrapping_counter(m, layout.repeat, "copy", step=step & last_colour, clear=clear)
-        left, last_column, beyond = Signal.like(self.x, name="left"), Signal(), Signal()
+        left = Signal.like(self.x)
+        last_column = Signal()
+        beyond = Signal()
         with m.If(clear):
             m.d.sync += [left.eq(0), beyond.eq(0), last_column.eq(layout.columns == 1)]
         with m.Elif(step & last_colour & last_copy):

@@ -40,7 +40,9 @@ class Supervisor(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        start_wanted, idle, swept = Signal(), Signal(), Signal()
+        start_wanted = Signal()
+        idle = Signal()
+        swept = Signal()
         settle = Signal(_SETTLE_CLOCKS)
         m.d.sync += [self.sweep.eq(0), settle.eq(Cat(self.serving, settle)), swept.eq(swept | self.swept)]
         with one_hot(m) as fsm:
@@ -80,7 +82,9 @@ class Supervisor(wiring.Component):
 
     def _dispatch(self, m: Module, start_wanted: Signal, idle: Signal) -> Signal:
         """Returns whether a job is waiting that may be given."""
-        pending, waiting, rested = Signal(COMMANDS), Signal(), Signal(3)
+        pending = Signal(COMMANDS)
+        waiting = Signal()
+        rested = Signal(3)
         jobs = {
             "first_light": Job.FIRST_LIGHT,
             "learn": Job.LEARN,

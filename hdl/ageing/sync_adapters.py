@@ -51,7 +51,10 @@ class SyncToStream(wiring.Component):
         video, stream = self.video, self.m_axis_video
         m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=len(video.data) + 2, depth=self._depth)
         # Two stages, so that a beat knows whether another follows it.
-        de, first, first_is_next, in_frame = Signal(2), Signal(2), Signal(), Signal()
+        de = Signal(2)
+        first = Signal(2)
+        first_is_next = Signal()
+        in_frame = Signal()
         starting = first_is_next | video.vsync
         wanted = de[1] & (in_frame | first[1])
         m.d.sync += [
@@ -115,7 +118,9 @@ class StreamToSync(wiring.Component):
         # A line begins with its Hsync, so that Vsync changes with it, as CEA-861 has it.
         line_over = x == video.beats_per_line + raster.h_front - 1
         y, v_active, vsync = _axis(m, "y", video.height, astuple(raster)[3:], line_over, jump)
-        active, first, line_end = Signal(), Signal(), Signal()
+        active = Signal()
+        first = Signal()
+        line_end = Signal()
         m.d.sync += [
             active.eq(h_active & v_active),
             first.eq((x == 0) & (y == 0)),
@@ -146,7 +151,8 @@ def _axis(
     """(position, whether it is in the picture, whether in the sync). It starts in the sync."""
     front, sync, back = blanking
     total = shown + front + sync + back
-    position, at_end = Signal(range(total), name=name, init=shown + front), Signal(init=sync + back == 1)
+    position = Signal(range(total), name=name, init=shown + front)
+    at_end = Signal(init=sync + back == 1)
     with m.If(jump):
         m.d.sync += [position.eq(0), at_end.eq(0)]
     with m.Elif(step):

@@ -11,7 +11,7 @@ from ...spec.ageing.formats import ALIGNED_BITS, FINE_SHIFT, INCREMENT, WEIGHT, 
 from ...spec.registers import Table
 from ..bus.ports import TABLE_BUS, share_table_bus
 from ..bus.table_memory import TableMemory
-from ..pipeline import saturated, staged
+from ..pipeline import saturated, staged, staged_product
 
 
 class StressWeigher(wiring.Component):
@@ -46,7 +46,7 @@ class StressWeigher(wiring.Component):
         colour = staged(m, self.colour, "colour", TableMemory.latency)
         weight = staged(m, Array(each.entry[0] for each in memories)[colour], "weight")
         mantissa = staged(m, weight[: WEIGHT.bits], "mantissa")
-        product = staged(m, mantissa * staged(m, self.level, "level", 5), "product", 2)
+        product = staged_product(m, mantissa * staged(m, self.level, "level", 5), "product")
         aligned = product << ALIGNED_BITS - layout.tap_bits
         fine = staged(m, weight[WEIGHT.bits], "fine", 3)
         halves = staged(

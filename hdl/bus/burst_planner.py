@@ -48,8 +48,11 @@ class BurstPlanner(wiring.Component):
         asked, in_use = Signal.like(self.received, name="asked"), Signal.like(self.received, name="in_use")
 
         # A decision takes four clocks to show in `has_room` and `drained`, so one is made every fourth.
-        phase, issue, restart = Signal(4, init=1), Signal(), Signal()
-        has_room, drained = Signal(), Signal()
+        phase = Signal(4, init=1)
+        issue = Signal()
+        restart = Signal()
+        has_room = Signal()
+        drained = Signal()
         m.d.sync += [
             phase.eq(phase.rotate_left(1)),
             in_use.eq(asked - self.released),

@@ -102,7 +102,9 @@ class CellFetcher(wiring.Component):
         _, line_end = wrapping_counter(m, video.beats_per_line, "scout_x", step=step, clear=emptying)
         _, last_line = wrapping_counter(m, video.height, "scout_y", step=step & line_end, clear=emptying)
 
-        unclaimed, any_unclaimed, arrived = Signal(range(self.depth + 1)), Signal(), Signal()
+        unclaimed = Signal(range(self.depth + 1))
+        any_unclaimed = Signal()
+        arrived = Signal()
         completes_word = self._planner.received[: self._beats_per_word.bit_length() - 1].all()
         m.d.sync += arrived.eq(self._planner.keep & completes_word)
         claim = step & scout.fresh
@@ -125,7 +127,10 @@ class CellFetcher(wiring.Component):
     def _serve(self, m: Module, enabled: Signal, emptying: Signal) -> Signal:
         """Answers the supply port. Returns whether the beat now in `slot` has its cells in the ring."""
         supply, flush = self.supply, self._planner.flush
-        credits, lost, started, served = Signal(_CREDITS), Signal(), Signal(), Signal()  # a thermometer code
+        credits = Signal(_CREDITS)  # a thermometer code
+        lost = Signal()
+        started = Signal()
+        served = Signal()
         earned = self._scout(m, ~credits[-1], emptying)
         voided = self.slot.abandon | self.slot.apply & self.changed
         can_serve = credits[0] & ~lost & ~flush & ~voided

@@ -36,7 +36,8 @@ class LiteBridge(wiring.Component):
         axi, access = self.axi, self.access
         write_address = Signal(ADDRESS_BITS, reset_less=True)
         read_address = Signal(ADDRESS_BITS, reset_less=True)
-        write_data, strobe = Signal(32, reset_less=True), Signal(4, reset_less=True)
+        write_data = Signal(32, reset_less=True)
+        strobe = Signal(4, reset_less=True)
         m.d.comb += [access.data.eq(write_data), access.strobe.eq(strobe)]
 
         def hold(name: str, answered: Signal, *copies: tuple[Signal, Signal]) -> Signal:

@@ -88,7 +88,9 @@ class RegisterFile(wiring.Component):
     def _sequence(self, m: Module, is_mapped: Signal, is_setting: Signal, is_port: Signal) -> Signal:
         """Steps through one access. Returns the byte strobes, high in the clock in which a write lands."""
         access, port, settings = self.access, self.port, self.settings
-        decoding, waiting, claim = Signal(), Signal(), Signal(_ANSWER_CLOCK + 1)
+        decoding = Signal()
+        waiting = Signal()
+        claim = Signal(_ANSWER_CLOCK + 1)
         go = waiting & ~(access.write & settings.applying)
         claiming = access.write & is_setting
         # An `apply` may have left just as the claim began. Then start again when it is through.
@@ -110,7 +112,8 @@ class RegisterFile(wiring.Component):
         ]
 
         # The reset values are applied like any others, even if `hold` is among them.
-        written, fresh_from_reset = Signal(), Signal(init=1)
+        written = Signal()
+        fresh_from_reset = Signal(init=1)
         with m.If(claim[_COMMIT_CLOCK]):
             m.d.sync += written.eq(1)
         with m.Elif(settings.apply):

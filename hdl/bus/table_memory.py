@@ -39,7 +39,10 @@ class TableMemory(wiring.Component):
         host_index = bus.index[: len(self.index[0])]
         words = range(table.words_per_entry)
 
-        chosen, write, refuse, reading = Signal(), Signal(len(words)), Signal(), Signal()
+        chosen = Signal()
+        write = Signal(len(words))
+        refuse = Signal()
+        reading = Signal()
         m.d.sync += [
             chosen.eq(bus.start & (bus.table == table.number)),
             refuse.eq(chosen & bus.write & self.locked),

@@ -37,12 +37,16 @@ class TablePort(wiring.Component):
         last_word = staged(
             m, selected((chosen, each.words_per_entry - 1) for chosen, each in tables), "last_word"
         )
-        in_range, at_last_word = Signal(), Signal()
+        in_range = Signal()
+        at_last_word = Signal()
         m.d.sync += [in_range.eq(bus.index < depth), at_last_word.eq(bus.word == last_word)]
 
         allowed = in_range & (~access.write | access.strobe.all())
         forwarded, to_address = access.start & is_data & allowed, access.start & ~is_data
-        waiting, answered, succeeded, set_address = Signal(), Signal(), Signal(), Signal()
+        waiting = Signal()
+        answered = Signal()
+        succeeded = Signal()
+        set_address = Signal()
         m.d.comb += [
             bus.write.eq(access.write),
             bus.write_data.eq(staged(m, access.data, "write_data")),  # it reaches RAMs all over the chip

@@ -50,7 +50,8 @@ class ColumnBlock(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        regs, stop = self.regs, Signal()
+        regs = self.regs
+        stop = Signal()
         engine = CalibrationEngine(self._layout)
         m.submodules.engine = ResetInserter(stop)(engine)
         m.submodules.memory = table = self._table
@@ -58,7 +59,9 @@ class ColumnBlock(wiring.Component):
         wiring.connect(m, wiring.flipped(self.table), host.bus)
 
         # `calibrating` outlasts the engine's last read, and `engine_turn` waits for the host's.
-        calibrating, engine_turn, self_made = Signal(), Signal(), Signal()
+        calibrating = Signal()
+        engine_turn = Signal()
+        self_made = Signal()
         valid = staged(m, self_made | regs.column_table.loaded, "valid")
         correcting, locked = self._correct(m, self_made, calibrating)
         m.d.sync += [
@@ -106,7 +109,10 @@ class ColumnBlock(wiring.Component):
         # A frame can start in the clock after `apply`, so the new settings count as that slot passes.
         enabled = Mux(slot.apply, ~self.bypass & (loaded | self_made), ~bypassed & (trusted | self_made))
         # Until the first `apply`, the settings in force are those from before the reset.
-        configured, in_frame, correcting, locked = Signal(), Signal(), Signal(), Signal()
+        configured = Signal()
+        in_frame = Signal()
+        correcting = Signal()
+        locked = Signal()
         between_frames = slot.frame_end | slot.abandon | ~in_frame & ~slot.placed
         m.d.sync += [
             configured.eq(configured | slot.apply),
@@ -173,7 +179,8 @@ class ColumnBlock(wiring.Component):
         columns = Signal(range(self._layout.columns + 1))
         defects = Signal.like(columns, name="defects")
         column = Signal(ports.COLUMN)
-        finished, flagged = Signal(), self.regs.column_events.defect
+        flagged = self.regs.column_events.defect
+        finished = Signal()
         m.d.sync += [finished.eq(engine.finished), flagged.eq(engine.finished & state.matches(*DEFECTS))]
         finished_column = staged(m, engine.table.column, "finished_column")
         finished_state = staged(m, state, "finished_state")

@@ -194,7 +194,9 @@ class CalibrationEngine(wiring.Component):
     def _recall(self, m: Module, accumulator: ErrorAccumulator, position: ChainPosition) -> Value:
         """Fetches the first pass's reading. Returns that pass's defect, until the reading is accepted."""
         table, line = self.table, accumulator.readings.payload.line
-        asked, wanted, earlier = Signal(), Signal(), Signal(STATE_BITS)
+        asked = Signal()
+        wanted = Signal()
+        earlier = Signal(STATE_BITS)
         skipped = Signal()
         begin = accumulator.recall & ~asked
         m.d.sync += [

@@ -46,7 +46,9 @@ class TableFiller(wiring.Component):
         m = Module()
         layout, table = self._layout, self.table
         m.submodules.inverter = inverter = Inverter(layout)
-        next_line, wanted, defect = Signal(), Signal(), Signal(STATE_BITS, reset_less=True)
+        next_line = Signal()
+        wanted = Signal()
+        defect = Signal(STATE_BITS, reset_less=True)
         line, last_line = wrapping_counter(m, layout.groups, "line", step=next_line, clear=0)
         wiped = Signal()
         m.d.sync += [

@@ -47,7 +47,9 @@ class HostPort(wiring.Component):
             table.value.eq(bus.write_data),
         ]
 
-        chosen, gathering, asked = Signal(), Signal(), Signal()
+        chosen = Signal()
+        gathering = Signal()
+        asked = Signal()
         in_order = layout.full | gathering | staged(m, bus.word == 0, "first_word")
         write = chosen & bus.write & ~self.calibrating & ~self.locked & in_order
         read = chosen & ~bus.write & ~self.calibrating

@@ -40,7 +40,9 @@ class Inverter(wiring.Component):
         m = Module()
         layout, fraction = self._layout, self._layout.error.fraction
         in_hand = Signal(measured_point(layout), reset_less=True)
-        give, fresh, exhausted = Signal(), Signal(), Signal()
+        give = Signal()
+        fresh = Signal()
+        exhausted = Signal()
         index, last_index = wrapping_counter(m, layout.entries, "index", step=give, clear=0)
 
         nearer = Const(0)

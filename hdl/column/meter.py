@@ -94,7 +94,8 @@ class Meter(wiring.Component):
         m = Module()
         m.submodules.reader = reader = ResultReader(self._layout)
         wiring.connect(m, reader.answers, wiring.flipped(self.answers))
-        settling, converting = Signal(), Signal()
+        settling = Signal()
+        converting = Signal()
         settled = elapsed(m, self.options.settling, settling, "settling_left")
         converted = elapsed(m, self.options.conversion, converting, "conversion_left")
 

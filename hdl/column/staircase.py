@@ -36,7 +36,8 @@ class FixtureStaircase(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        level, known = Signal.like(self.target, name="level"), Signal()
+        level = Signal.like(self.target)
+        known = Signal()
         there = staged(m, known & (level == self.target), "there")
         beyond = staged(m, ~known | (level > self.target), "beyond")
 

@@ -54,7 +54,8 @@ class Sweep(wiring.Component):
         with m.Else():
             m.d.sync += tag.role.eq(Mux(self.swapped, Role.RECALL, Role.ALONE))
 
-        charging, parting = Signal(), Signal()
+        charging = Signal()
+        parting = Signal()
         charged = elapsed(m, options.settling, charging, "charging_left")
         parted = elapsed(m, options.serial, parting, "parting_left")
 

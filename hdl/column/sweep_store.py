@@ -43,7 +43,8 @@ class SweepStore(wiring.Component):
             shape=shape.size, depth=layout.groups << len(self.place), init=[], attrs=ram_attributes()
         )
         write, read = ram.write_port(), ram.read_port()
-        new, address = Signal(shape), Signal.like(read.addr, name="address", reset_less=True)
+        new = Signal(shape)
+        address = Signal.like(read.addr, reset_less=True)
         m.d.sync += address.eq(Cat(self.place, self.line))
         m.d.comb += [
             new.error.eq(errors.payload.error),

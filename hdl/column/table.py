@@ -52,8 +52,11 @@ class ColumnTable(wiring.Component):
         m = Module()
         layout, port, video = self._layout, self.port, self._layout.video
         lane_bits = video.pixels_per_clock.bit_length() - 1
-        column, index = Signal(ports.COLUMN, reset_less=True), Signal.like(port.index, reset_less=True)
-        waiting, write_entry, write_state = Signal(), Signal(), Signal()
+        column = Signal(ports.COLUMN, reset_less=True)
+        index = Signal.like(port.index, reset_less=True)
+        waiting = Signal()
+        write_entry = Signal()
+        write_state = Signal()
         with m.If(port.read | port.write_entry | port.write_state):
             m.d.sync += [column.eq(port.column), index.eq(port.index)]
         m.d.sync += [

@@ -9,10 +9,10 @@ from dataclasses import replace
 from importlib.metadata import version
 from importlib.resources import files
 
-from unmura.host.synth import ICE40_SCRIPT, run_yowasp
+from unmura.host.synth import run_yowasp
 from unmura.sim.tools import cached
 
-_SCRIPT = f"read_verilog design.v; {ICE40_SCRIPT} -top {{}}; opt_clean -purge; splitnets; write_verilog -noattr gates.v"
+_SCRIPT = "read_verilog design.v; synth_ice40 -dsp -top {}; opt_clean -purge; splitnets; write_verilog -noattr gates.v"
 _HEADER = """
 `verilator_config
 lint_off -file "*"

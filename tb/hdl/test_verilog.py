@@ -34,6 +34,11 @@ def test_icarus_compiles_it_in_silence(icarus, design, tmp_path, standard):
     assert run_tool(["iverilog", standard, "core.v"], tmp_path) == ""
 
 
+def test_every_signal_has_a_name_for_waveforms_and_timing_reports(design):
+    # Amaranth names a signal after its variable, but not in `a, b = Signal(), Signal()`.
+    assert re.findall(r".*\$(?:signal|like).*", design.verilog) == []
+
+
 def test_every_table_becomes_block_ram(design, tmp_path):
     (tmp_path / "core.v").write_text(design.verilog)
     kinds = {"logic": "t:$mem*", "lut_ram": "t:*DPR16X4*", "block_ram": "t:DP16KD t:PDPW16KD"}

@@ -16,7 +16,7 @@ from unmura.sim.tools import cached
 ROOT = Path(__file__).resolve().parents[2]
 # What any synthesis tool removes (constants, unread bits, repeated expressions) is gone before mutants are drawn.
 _PREPARE = """
-read_rtlil source.il; hierarchy -top top; proc -norom; opt_clean; memory_collect; opt -fast
+read_rtlil source.il; setattr -unset keep; hierarchy -top top; proc -norom; opt_clean; memory_collect; opt -fast
 flatten -noscopeinfo; opt_clean; opt -fast -fine -nodffe -nosdff; wreduce; opt -nodffe -nosdff; setundef -zero
 write_json netlist.json; opt_clean -purge; write_rtlil netlist.il
 """
