@@ -48,6 +48,7 @@ def soak(run):
     began, session, failure = sum(os.times()[:4]), None, None
     try:
         session = Session(run.config, [run.seed, run.number, 1], beats=min(_BEATS, run.clocks // 100))
+        session.tour()  # loading the tables alone can use up a short run
         for goal in range(_CLOCKS_A_REPORT, run.clocks, _CLOCKS_A_REPORT):
             session.run(goal)
             counts = session.harness.counts
