@@ -1,6 +1,6 @@
 """The small configurations that the proofs use."""
 
-from unmura.spec.ageing.config import AgeingConfig
+from unmura.spec.ageing.config import MAX_PATCH_SUBPIXELS, MAX_PATCHES, MAX_SITES_PER_COLOUR, AgeingConfig
 from unmura.spec.column.config import ColumnConfig
 from unmura.spec.config import Config, MemoryConfig
 from unmura.spec.demura.config import DemuraConfig
@@ -30,6 +30,16 @@ EXTERNAL = Config(
     ageing=ageing("external"),
     memory=MemoryConfig(bus_bits=32, burst_beats=4),
 )
+#: The engine's program depends on these sizes alone: those of the large examples, and the limits.
+PROGRAMS = [
+    Config(video=Video(width=8, height=8, channels=channels), ageing=AgeingConfig(**sizes))
+    for channels, sizes in (
+        ("rgb", {}),
+        ("mono", {"patches": 1, "patch_subpixels": 1}),
+        ("rgbw", {"patches": MAX_PATCHES, "patch_subpixels": MAX_SITES_PER_COLOUR // (MAX_PATCHES + 1)}),
+        ("mono", {"patches": 9, "patch_subpixels": MAX_PATCH_SUBPIXELS}),
+    )
+]
 #: Two test lines of three columns each.
 COLUMNS = Config(video=mono(6, 2), column=ColumnConfig(knots=2, groups=2, readout="parallel"))
 #: The sequencers that COLUMNS leaves out: successive approximation, the fixture's handshake and the sort.

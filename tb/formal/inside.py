@@ -99,6 +99,14 @@ class Inside:
         (write,), (read,) = ram._write_ports, ram._read_ports
         return write._en.any(), write._addr, read._en, read._addr
 
+    def reading(self, path):
+        """(read enable, read address)."""
+        (read,) = self._find("RAM", self._parts, path)._read_ports
+        return read._en, read._addr
+
+    def write_data(self, path):
+        return self._find("RAM", self._parts, path)._write_ports[0]._data
+
     def read_data(self, path):
         return self._find("RAM", self._parts, path)._read_ports[0]._data
 

@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from amaranth import Cat, Mux, Signal, Value
+from amaranth import Array, Cat, Mux, Signal, Value
 
 
 def passes(stream):
@@ -81,3 +81,40 @@ def slot_rules(b, role, video, slot):
     between = slot.frame_end | slot.abandon | ~at.in_frame & ~slot.placed
     role("apply never falls inside a frame", between, when=slot.apply)
     return at
+
+
+def table_rules(b, role, bus, tables):
+    """What the table port promises of its accesses to `tables`. Returns whether one is under way."""
+    under_way = b.flag("under_way", set=bus.start, clear=bus.done)
+    access, tables = Cat(bus.table, bus.index, bus.word, bus.write), list(tables)
+    exists = Cat(
+        (bus.table == table.number) & (bus.index < table.depth) & (bus.word < table.words_per_entry)
+        for table in tables
+    )
+    role("the table address never leaves its table", exists.any(), when=bus.start)
+    role("one table access at a time", ~under_way & settled(b), when=bus.start)
+    role("a table access holds", access == b.past(access), when=under_way)
+    if role == b.assume:
+        chosen = Array(table.number for table in tables)[b.free("table", range(len(tables))) % len(tables)]
+        b.hint(bus.start, ~under_way & settled(b) & b.free("begins"))
+        b.hint(bus.table, Mux(under_way, b.past(bus.table), chosen))
+        b.hint(bus.write, Mux(under_way, b.past(bus.write), b.free("writes")))
+        b.hint(Cat(bus.index, bus.word), 0)
+    return under_way
+
+
+def settled(b):
+    """Low for three clocks after a reset, in which the answer to an access that it cut short may still come."""
+    return b.past(1, 3)
+
+
+def had_gap(b, bus, under_way, slot):
+    """Whether an empty slot has come since the table access under way reached its table."""
+    arrived = under_way & b.past(under_way, 2) & b.past(under_way)
+    return b.flag("had_gap", set=arrived & ~slot.valid & ~slot.placed & ~bus.done, clear=bus.done)
+
+
+def stays_one_hot(b, *states):
+    """Spares the prover from finding this out for itself."""
+    for state in states:
+        b.check("a state machine is in one state", (state != 0) & (state & (state - 1) == 0))

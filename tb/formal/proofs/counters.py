@@ -6,15 +6,16 @@ from unmura.hdl import counter
 from unmura.hdl.ageing.count_memory import CountMemory
 from unmura.hdl.ageing.scheduler import SampleScheduler
 from unmura.hdl.ageing.stress_counter import StressCounter
+from unmura.hdl.column.block import ColumnBlock
 from unmura.spec.ageing.config import AgeingLayout
 from unmura.spec.ageing.formats import COUNT
 from unmura.spec.register_map import register_map
 
 from ..breaks import Break
-from ..configs import EVERY_BLOCK, EXTERNAL
+from ..configs import COLUMNS, EVERY_BLOCK, EXTERNAL
 from ..inside import RAMS
 from ..proof import proof
-from ..rules import passes, tally
+from ..rules import passes, stays_one_hot, tally
 
 
 @proof(
@@ -92,3 +93,53 @@ def count_writes(b):
     b.check("at most 32 writes are unanswered", unanswered <= most)
     b.check("it is busy until every write is answered", dut.port.busy, when=b.past(unanswered != 0))
     b.cover("the limit is reached", unanswered == most)
+
+
+_PROGRESS = "progress never passes the number of columns"
+
+
+@proof(
+    Break(
+        "a second pass counts on",
+        "column.sequencer",
+        ", self.new_pass.eq(1)]\n                    fsm",
+        "]\n                    fsm",
+        _PROGRESS,
+    ),
+    deep=True,
+)
+def column_progress(b):
+    block = ColumnBlock(COLUMNS, register_map(COLUMNS).bank("column"))
+    measuring = (
+        "sweep",
+        "commutation",
+        "staircase",
+        "meter",
+        "accumulator",
+        "diagnosis",
+        "store",
+        "filler.inverter",
+    )
+    inside = b.add(
+        "block",
+        block,
+        cut=(
+            "memory",
+            "host",
+            "correction_*",
+            *(f"engine.{part}" for part in measuring),
+            "engine.sequencer.pulse",
+        ),
+    )
+    regs, columns = block.regs, COLUMNS.video.width
+    stays_one_hot(b, inside["engine.sequencer.fsm_state"], inside["engine.filler.fsm_state"])
+    b.check(_PROGRESS, regs.column_progress.columns <= columns)
+    b.check(_PROGRESS, regs.column_progress.defects <= regs.column_progress.columns)
+    for register, value in (
+        (regs.column_command.abort, 0),
+        (regs.column_serial.value, 1),
+        (regs.column_first.x, 0),
+        (regs.column_last.x, columns),
+    ):
+        b.hint(register, value)
+    b.cover("every column is defective", regs.column_progress.defects == columns)

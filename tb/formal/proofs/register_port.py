@@ -8,7 +8,7 @@ from unmura.hdl.core import Core
 
 from ..axi_rules import fires, lite_rules
 from ..breaks import Break
-from ..configs import BARE, COLUMNS
+from ..configs import BARE
 from ..proof import proof
 from ..rules import within
 
@@ -86,28 +86,3 @@ def core_register_port(b):
         within(b, "reads and writes take turns", 2, wanted[mine], counts=answered[theirs])
     b.cover("an unmapped address is refused", fires(axi, "r") & (axi.rresp == SLVERR))
     b.cover("a write succeeds", fires(axi, "b") & (axi.bresp == OKAY))
-
-
-@proof(
-    Break(
-        "an access may go one past the end",
-        "bus.table_port",
-        "bus.index < depth",
-        "bus.index <= depth",
-        "the table address never leaves its table",
-    ),
-)
-def table_address(b):
-    core = Core(COLUMNS)
-    inside = b.add("core", core, cut=("path", "queue", "framer"))
-    bus = inside.part("path").table
-    lite_rules(b, core.s_axil, manager=b.assume, subordinate=b.check)
-    under_way = b.flag("under_way", set=bus.start, clear=bus.done)
-    b.assume("a table answers only when asked", under_way, when=bus.done)
-    inside_a_table = Cat(
-        (bus.table == table.number) & (bus.index < table.depth) & (bus.word < table.words_per_entry)
-        for table in core.registers.tables
-    )
-    b.check("the table address never leaves its table", inside_a_table.any(), when=bus.start)
-    b.check("one table access at a time", ~under_way, when=bus.start)
-    b.cover("the address moves on", bus.start & (bus.word != 0))
