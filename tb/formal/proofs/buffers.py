@@ -75,9 +75,7 @@ def cell_fetcher(b):
     Break(
         "counts are taken without room", "ageing.count_memory", " & (queued < _QUEUE_SLOTS // 2)", "", _QUEUE
     ),
-    Break(
-        "a slot is popped twice", "ageing.count_memory", "(head != tail) & ~popped", "head != tail", _QUEUE
-    ),
+    Break("an empty queue is read", "ageing.count_memory", "(head != tail) & ~popped", "~popped", _QUEUE),
     deep=True,
     inductive=True,
 )
