@@ -1,6 +1,6 @@
 """Counters that must stop at their end, or start again exactly there."""
 
-from amaranth import Mux, Signal
+from amaranth import Cat, Mux, Signal
 
 from unmura.hdl import counter
 from unmura.hdl.ageing.count_memory import CountMemory
@@ -95,6 +95,7 @@ def count_writes(b):
     b.cover("the limit is reached", unanswered == most)
 
 
+_HELPS = "what helps the prover holds"
 _PROGRESS = "progress never passes the number of columns"
 
 
@@ -107,6 +108,7 @@ _PROGRESS = "progress never passes the number of columns"
         _PROGRESS,
     ),
     deep=True,
+    inductive=True,
 )
 def column_progress(b):
     block = ColumnBlock(COLUMNS, register_map(COLUMNS).bank("column"))
@@ -132,8 +134,9 @@ def column_progress(b):
         ),
     )
     regs, columns = block.regs, COLUMNS.video.width
-    stays_one_hot(b, inside["engine.sequencer.fsm_state"], inside["engine.filler.fsm_state"])
+    _progress_follows_the_chain(b, inside, regs.column_progress.columns)
     b.check(_PROGRESS, regs.column_progress.columns <= columns)
+    b.check(_HELPS, inside["finished"], when=regs.column_events.defect)
     b.check(_PROGRESS, regs.column_progress.defects <= regs.column_progress.columns)
     for register, value in (
         (regs.column_command.abort, 0),
@@ -143,3 +146,43 @@ def column_progress(b):
     ):
         b.hint(register, value)
     b.cover("every column is defective", regs.column_progress.defects == columns)
+
+
+def _progress_follows_the_chain(b, inside, counted):
+    """The invariants: no more is counted than the positions and lines that have been passed."""
+    sequencer, filler, lines = (
+        inside.part("engine.sequencer"),
+        inside.part("engine.filler"),
+        COLUMNS.column.groups,
+    )
+    stays_one_hot(b, inside["engine.sequencer.fsm_state"], inside["engine.filler.fsm_state"])
+
+    def during(part, *states):
+        return Cat(inside[f"engine.{part}.in_{state}"] for state in states).any()
+
+    x, line, finished = inside["engine.position.x"], filler.line, inside["finished"]
+    filling, wiping = during("sequencer", "fill"), during("sequencer", "wipe")
+    past_fill, idle = during("sequencer", "next", "step"), during("filler", "idle")
+    walking = during("sequencer", "shift", "choose", "sweep") | filling | past_fill
+    here = Mux(filling, Mux(filler.done, lines, line + during("filler", "next")), Mux(past_fill, lines, 0))
+    total = counted + finished + filler.finished
+    for holds, when in (
+        (total <= COLUMNS.video.width, 1),
+        (total <= lines * x + here, walking),
+        (total == 0, during("sequencer", "latch", "clear", "claim", "wipe", "begin") & ~sequencer.new_pass),
+        (~finished & ~filler.finished, sequencer.new_pass),
+        (during("sequencer", "latch", "begin"), sequencer.new_pass),
+        (x < COLUMNS.video.width // lines, 1),
+        (inside["engine.position.x_last"] == (x == COLUMNS.video.width // lines - 1), 1),
+        (inside["engine.filler.line_last"] == (line == lines - 1), 1),
+        (sequencer.step == during("sequencer", "step"), 1),
+        (sequencer.wipe == wiping, 1),
+        (sequencer.fill == (filling | wiping), 1),
+        (idle & ~filler.done, ~sequencer.fill),
+        (idle, filler.done),
+        (line == 0, idle | wiping),
+        (wiping, during("filler", "wipe", "wipe_next")),
+        (during("filler", "idle", "wipe", "wipe_next"), wiping),
+        (during("filler", "next"), filler.finished),
+    ):
+        b.check(_HELPS, holds, when=when)
