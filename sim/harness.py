@@ -61,6 +61,9 @@ class _Pins:
     def __init__(self, views: dict[str, memoryview], widths: dict[str, int]) -> None:
         self._views, self._widths = views, widths
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._views
+
     def __getitem__(self, name: str) -> int:
         return int.from_bytes(self._views[name], "little")
 
