@@ -37,7 +37,7 @@ CORES = {"on_chip": ON_CHIP, "external": EXTERNAL, "narrow_bus": NARROW_BUS}
 LARGE_BLOCKS = Config(
     video=Video(43, 58, "mono", 8, 14, 2),
     ageing=AgeingConfig((8, 8), memory="external"),
-    memory=MemoryConfig(bus_bits=128, burst_beats=4),
+    memory=MemoryConfig(bus_bits=128, burst_beats=4, base_address=0xA5A5F000),
 )
 
 ROUGH = Conditions(source_idle=0.2, sink_stall=0.3, memory_stall=0.4, memory_latency=40, pause_clocks=150)

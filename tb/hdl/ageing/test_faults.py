@@ -176,6 +176,24 @@ def test_video_that_may_not_stall_skips_what_is_late_and_says_so(config, rng, se
     pair.check_history()
 
 
+def test_a_start_under_video_that_may_not_stall_is_no_underrun(rng, seed):
+    config = LARGE_BLOCKS
+    pair = Pair(config, still_calibration(config, interval=9), seed)
+    pair.set_controls(never_stall=True)
+    beats = to_beats(
+        config.video, random_frames(rng, config, 12), config.video.input_bits, frame_blanking=300
+    )
+    for _ in range(6):
+        pair.driver.wait_until_idle()
+        pair.driver.stop()
+        pair.core.send(beats)
+        pair.core.run(int(rng.integers(config.video.beats_per_frame)))
+        pair.driver.start()
+        assert pair.core.counts.beats_in % (12 * config.video.beats_per_frame), "the video ended too soon"
+        pair.core.drain()
+        assert "underrun" not in pair.driver.take_events()
+
+
 @each_external_core
 def test_late_levels_give_gain_1_and_never_another_cell_s(config, rng, seed):
     pair = Pair(config, still_calibration(config, interval=7), seed)

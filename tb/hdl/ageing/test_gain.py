@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from tb.hdl.ageing.cases import LARGE_BLOCKS, ON_CHIP, Pair, random_frames, still_calibration
-from unmura.spec.ageing.formats import STRESS_SHIFT
+from unmura.spec.ageing.formats import CAPPED_WORD, PAST_END_WORD, STRESS_SHIFT, knot_stresses
 from unmura.spec.curves import Curves
 
 CONFIG, LAST_STRESS = LARGE_BLOCKS, 32_768
 LIMITS = {"past_end", "capped", "clipped"}
 
 
-def worn_evenly(seed, gamma=2.2, peak=0.5, **settings):
+def worn_evenly(seed, gamma=2.2, peak=0.5, last_stress=LAST_STRESS, **settings):
     """A core whose table loses 40 % of the light, in proportion to stress."""
     curves = Curves.power_law(CONFIG.video, panel_gamma=gamma, threshold=300, peak=peak)
-    points = (np.array([[0.5, 0.5, 0.5], [1, 1, 1]]) * (LAST_STRESS, 0.4, 0.4),)
+    points = (np.array([[0.5, 0.5, 0.5], [1, 1, 1]]) * (last_stress, 0.4, 0.4),)
     return Pair(CONFIG, still_calibration(CONFIG, curves=curves, points=points, step=3, **settings), seed)
 
 
@@ -56,6 +56,18 @@ def test_past_the_table_s_end_the_last_gain_holds(seed):
         for stress in (LAST_STRESS * 5 // 4, (1 << 31) - 1):
             assert gain_on_light(pair, stress) == (pytest.approx(1 / 0.6, rel=0.002), {"past_end"})
         refresh(pair)
+
+
+@pytest.mark.parametrize(
+    ("cap", "last_stress"), [(1.02, 200_000), (1.1, 9_000), (1.3, 32_768), (1.55, 3_000_000)]
+)
+def test_each_limit_is_flagged_from_the_span_that_the_curve_names(seed, cap, last_stress):
+    pair = worn_evenly(seed, last_stress=last_stress, cap=cap)
+    curve = pair.core.read_table("ageing_initial")[:, 0]
+    firsts = {"past_end": int(curve[PAST_END_WORD]), "capped": int(curve[CAPPED_WORD])}
+    for span in {first + offset for first in firsts.values() for offset in (-8, -4, -2, -1, 0, 1, 2, 4, 8)}:
+        _, met = gain_on_light(pair, int(knot_stresses()[span]), grey=100)
+        assert met == {name for name, first in firsts.items() if span >= first}, span
 
 
 def test_white_clips_when_the_headroom_is_used_up(seed):

@@ -39,6 +39,14 @@ def test_one_bit_comparators_and_a_fixture_equal_the_golden_model(seed, rng, ave
     assert np.array_equal(rig.sent(), ColumnModel(ONE_BIT, outcome.golden).correct(rig.ramp))
 
 
+@pytest.mark.parametrize("least_step", range(5))
+def test_codes_closer_than_the_least_step_are_not_told_apart(seed, rng, least_step):
+    drivers = Drivers(np.arange(64) // 3 * 3 + 1 + rng.uniform(-0.6, 0.6, (3, 64)))  # in tight threes
+    rig = Rig(ONE_BIT, seed, drivers, line=QUICK, comparator=ComparatorModel(**EXACT))
+    outcome = rig.calibrate(least_step=least_step)
+    assert (outcome.table.states == State.CALIBRATED).all()
+
+
 def test_approximation_finds_the_error_to_a_step(seed):
     rig = Rig(ONE_BIT, seed, line=QUICK, comparator=ComparatorModel(**EXACT))
     entries = rig.calibrate(inverse="subtract").table.entries[:, 0]

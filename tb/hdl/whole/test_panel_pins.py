@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tb.hdl.ageing.cases import LARGE_BLOCKS, ON_CHIP, Pair, random_frames, still_calibration
+from tb.hdl.whole.recorder import Recorder
 from unmura.sim.ageing.line_drivers import LineDrivers
 from unmura.sim.beats import to_beats
 from unmura.sim.harness import Conditions
@@ -14,25 +15,6 @@ from unmura.spec.packing import unpack
 
 PANEL = tuple(f"panel_{name}" for name in ("gsp", "gsc", "goe", "ssp", "ssc", "soe"))
 SENSE = "sense_ref", "sense_sen", "sense_sam"
-
-
-class Recorder:
-    """A PinDevice that keeps each pulse of each pin, as (first clock, length)."""
-
-    def __init__(self, names):
-        self.watches, self._edges = names, {name: [] for name in names}
-
-    def step(self, cycle, pins):
-        for name, edges in self._edges.items():
-            if pins[name] != len(edges) % 2:
-                edges.append(cycle)
-
-    def pulses(self, name):
-        edges = self._edges[name]
-        return [(rise, fall - rise) for rise, fall in zip(edges[::2], edges[1::2], strict=False)]
-
-    def clocks(self, *names):
-        return {rise + n for name in names for rise, length in self.pulses(name) for n in range(length)}
 
 
 @pytest.fixture(params=[LARGE_BLOCKS, ON_CHIP], ids=["external", "on_chip"])

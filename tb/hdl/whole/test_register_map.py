@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tb.soak.cores import EXTERNAL, ON_CHIP
+from tb.soak.stream import random_stream
 from tb.stimulus import random_frames
 from unmura.sim.beats import to_beats
 from unmura.sim.harness import BusError, Conditions, Harness
@@ -139,3 +140,31 @@ def test_a_table_read_stalls_video_only_if_it_leaves_no_gap(core, rng, blanking,
         core.read_table(table.name, count=1)
         assert core.counts.input_stalls - before == stalls
         assert core.cycle - begun < video.beats_per_line + 120
+
+
+def test_each_event_is_cleared_by_its_own_bit_and_byte_alone(core, rng):
+    video = core.config.video
+    core.write("ageing_control", run=1)
+    core.write("ageing_sense_convert", timeout=1)
+    core.write("ageing_command", sense=1)
+    for name in ("settling", "conversion", "serial"):
+        core.write(f"column_{name}", value=0)
+    core.write("column_command", start=1)
+    core.send(random_stream(video, rng, 60, 0.5))
+    core.send(to_beats(video, random_frames(video, rng, 2), video.input_bits))
+    core.drain()
+    core.run_until(
+        lambda: not core.read("ageing_status")["busy"] | core.read("column_status")["busy"], 500_000
+    )
+    assert is_refused(core.write_words, [(core.registers.register("table_data").address, 0)], 0b0001)
+
+    for bank, at_least in (("core", 7), ("column", 2), ("ageing", 3)):
+        register = core.registers.register(f"{bank}_events")
+        raised = [field for field in register.fields if core.read(register.name)[field.name]]
+        assert len(raised) >= at_least, raised
+        while raised:
+            field = raised.pop(rng.integers(len(raised)))
+            core.write_words([(register.address, field.mask)], 0xF ^ 1 << field.low // 8)
+            assert core.read(register.name)[field.name]
+            core.write_words([(register.address, field.mask)], 1 << field.low // 8)
+            assert core.read_words(register.address)[0] == sum(each.mask for each in raised), field.name

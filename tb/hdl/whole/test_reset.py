@@ -67,3 +67,33 @@ def test_a_reset_in_a_table_read_does_not_hold_up_a_calibration(config):
         core.write("column_command", start=1)
         core.run_until(lambda: core.pins["column_testing"], 2000, every=16)
         core.reset(1)
+
+
+@pytest.mark.parametrize("name", ["bypass", "core_irq_enable", "table_address", "table_data"])
+@pytest.mark.parametrize("channels", [("ar",), ("aw", "w")], ids=["read", "write"])
+def test_a_reset_in_any_clock_of_an_access_undoes_it(external_core, name, channels):
+    core, pins = external_core, external_core.pins
+    register, watched = (
+        core.registers.register(name),
+        ("bypass", "core_irq_enable", "table_address", "status"),
+    )
+    core.run(100)
+    fresh = [core.read(each) for each in watched]
+    for clocks in range(40):
+        core.write("table_address", table=core.registers.tables[0].number)
+        core.set_conditions(Conditions(own_register_bus=True))
+        pins["s_axil_araddr"] = pins["s_axil_awaddr"] = register.address
+        pins["s_axil_wdata"], pins["s_axil_wstrb"] = ~register.encode(), 0xF
+        pins["s_axil_bready"] = pins["s_axil_rready"] = 0
+        for channel in channels:
+            pins[f"s_axil_{channel}valid"] = 1
+        core.run(clocks)
+        for channel in channels:
+            pins[f"s_axil_{channel}valid"] = 0
+        core.reset(1)
+        core.run(100)
+        assert not pins["s_axil_bvalid"] and not pins["s_axil_rvalid"], (
+            f"an answer outlives a reset in clock {clocks}"
+        )
+        core.set_conditions(Conditions())
+        assert [core.read(each) for each in watched] == fresh, f"after a reset in clock {clocks}"

@@ -17,7 +17,8 @@ def each(cores):
 
 
 @each(AGEING | WHOLE)
-def test_every_kind_of_episode(config, seed):
+@pytest.mark.parametrize("tour", range(2))
+def test_every_kind_of_episode(config, seed, tour):
     Session(config, seed, beats=3000).tour()
 
 
