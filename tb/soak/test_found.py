@@ -1,9 +1,11 @@
 """Faults that the soak has found, each brought about on purpose."""
 
 import numpy as np
+import pytest
 
-from tb.hdl.ageing.cases import NARROW_BUS, Pair, random_frames, steep_calibration
+from tb.hdl.ageing.cases import LARGE_BLOCKS, NARROW_BUS, Pair, even_weights, random_frames, steep_calibration
 from unmura.sim.beats import to_beats
+from unmura.sim.harness import Conditions
 
 
 def test_levels_are_fresh_after_a_frame_that_began_without_them(rng):
@@ -19,3 +21,18 @@ def test_levels_are_fresh_after_a_frame_that_began_without_them(rng):
         pair.model.restore(pair.driver.snapshot())
         frames = random_frames(rng, NARROW_BUS, 3)
         assert np.array_equal(core.process(frames), pair.golden.process(frames)), f"after a gap of {gap}"
+
+
+@pytest.mark.parametrize(("config", "tears"), [(NARROW_BUS, True), (LARGE_BLOCKS, False)], ids=["32", "128"])
+def test_a_failed_write_can_tear_a_carry_only_on_a_32_bit_bus(config, tears, rng, seed):
+    step, frames = 1001, 30
+    pair = Pair(config, steep_calibration(config, alpha=even_weights(config, 0), phi=step), seed)
+    pair.restore(counts=(5 << 32) - rng.integers(1, 5 * step, pair.model.counts.shape))
+    pair.core.set_conditions(Conditions(memory_error=0.2))
+    pair.core.process(random_frames(rng, config, frames))
+    carries, added = np.divmod(pair.driver.snapshot().counts - pair.model.counts, 1 << 32)
+    assert "memory_error" in pair.driver.take_events()
+    assert carries.any() == tears
+    assert carries.min() >= -1
+    assert not (added % step).any()
+    assert added.max() <= frames * step

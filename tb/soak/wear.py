@@ -294,10 +294,14 @@ class WearHost:
             )
         golden.counts[self._doubtful] = core.counts[self._doubtful]
         if events & {"sample_missed", "memory_error"}:
-            # A count takes two writes on a 32-bit bus, and one may fail alone.
-            slack = 1 << 32 if "memory_error" in events and self._layout.bus_bits == 32 else 0
+            may_tear = "memory_error" in events and self._layout.bus_bits == 32
+            frames = (
+                self._link.beats_in // (self._config.video.beats_per_line * self._layout.block_height) + 1
+            )
             for name in ("counts", "patch_counts"):
                 old, new, most = (getattr(each, name) for each in (before, core, golden))
+                # A count takes two writes on a 32-bit bus. If one fails alone, a carry is lost or made again.
+                slack = (may_tear and name == "counts") * (old >> 32 != most >> 32) * (frames << 32)
                 assert ((old - slack <= new) & (new <= most + slack)).all(), (
                     f"{name} are beyond what was sampled"
                 )
