@@ -150,16 +150,19 @@ struct Registers {
 
     bool is_read() const { return row[2] == ~0u; }
     void drive() {
-        if (row != end && !started) {
-            started = address_owed = true, data_owed = !is_read();
-            (is_read() ? ar : aw)[0].set(row[0]);
-            w[0].set(row[1]), w[1].set(row[2]);
-        }
+        if (row != end && !started) started = address_owed = true, data_owed = !is_read();
         auto willing = [&] { return started && !wiring.random.chance(wiring.shared->register_stall); };
         auto offer = [&](const Channel& channel, bool owed) {
             channel.valid.set_small(owed && (channel.valid.high() || willing()));
         };
         offer(aw, address_owed && !is_read()), offer(ar, address_owed && is_read()), offer(w, data_owed);
+        if (started) {
+            // What is not on offer is wrong in every bit, so a core that samples it late or early is caught.
+            auto show = [](const Channel& channel, int field, uint32_t value) {
+                channel[field].set(channel.valid.high() ? value : ~value);
+            };
+            show(aw, 0, row[0]), show(ar, 0, row[0]), show(w, 0, row[1]), show(w, 1, row[2]);
+        }
         b.ready.set_small(!started || willing()), r.ready.set_small(!started || willing());
     }
     void sample() {
@@ -226,6 +229,9 @@ struct Memory {
         if (!reading && !reads.empty() && reads[0].due <= shared.cycle && willing()) offer_read(choose_read());
         if (!answering && !answers.empty() && answers[0].due <= shared.cycle && willing()) offer_answer(answers[0]);
         r.valid.set_small(reading), b.valid.set_small(answering);
+        // Without `valid`, an error, an ID or a last beat must mean nothing.
+        if (!reading) r[1].set(shared.cycle), r[2].set_small(kSlaveError), r[3].set_small(shared.cycle >> 1 & 1);
+        if (!answering) b[0].set(shared.cycle), b[1].set_small(kSlaveError);
     }
     const Burst& choose_read() {
         served = 0;

@@ -11,7 +11,7 @@ from tb.hdl.ageing.cases import (
     steep_calibration,
     still_calibration,
 )
-from unmura.spec.ageing.formats import LEARNT_POINTS, STRESS_SHIFT
+from unmura.spec.ageing.formats import LEARNT_POINTS, STRESS, STRESS_SHIFT, knot_stresses
 from unmura.spec.ageing.words import word_tables
 from unmura.spec.formats import GAIN
 
@@ -194,3 +194,19 @@ def test_wild_tables_and_readings_match_golden(rng, seed):
         pair.check_history()
         events |= pair.check_events()
     assert events >= {"updated", "implausible"}
+
+
+@pytest.mark.parametrize("rate", [1.3, 1.9])
+def test_a_real_stress_beyond_the_largest_count_is_the_table_s_end(rate, seed):
+    """The gain curve's top knots, times the rate, do not fit a word."""
+    last_stress = STRESS.highest - 1000
+    pair = Pair(CONFIG, still_calibration(CONFIG, last_stress=last_stress, step=3), seed)
+    pair.attach_adc()
+    pair.sense()
+    counted = PATCH_STRESS * (last_stress // 60_000)
+    pair.restore(patch_counts=counted[None] << STRESS_SHIFT)
+    pair.volts[:, 1:] += delta_volts(rate * counted / last_stress * 30_000)[:, None]
+    pair.sense()
+    gains = state(pair, "gains")[0, : len(knot_stresses())]
+    assert (np.diff(gains) >= 0).all()
+    assert set(gains[rate * knot_stresses() > 1.05 * last_stress]) == {gains[-1]}

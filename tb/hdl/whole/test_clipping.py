@@ -8,6 +8,7 @@ from tb.hdl.ageing.cases import LARGE_BLOCKS, Pair, still_calibration
 from tb.soak.cores import EXTERNAL
 from tb.stimulus import random_curves
 from unmura.golden.curves import CurvesModel
+from unmura.spec.curves import OUTPUT_SPANS, knot_positions
 from unmura.spec.formats import GAIN, WORKING
 
 VIDEO = EXTERNAL.video
@@ -37,6 +38,22 @@ def test_every_bit_of_the_pedestal_and_the_scale_counts(external_core, rng):
         np.testing.assert_array_equal(external_core.process(frames), model.to_drive(model.to_working(frames)))
 
 
+def test_an_output_curve_may_climb_in_a_few_steep_spans(external_core, rng):
+    frames = np.resize(CODES[1:], (COLOURS, VIDEO.height, VIDEO.width)).transpose(1, 2, 0)[None]
+    for _ in range(12):
+        # All the inputs lie in a few neighbouring spans, and the whole rise of the curve does too.
+        first = rng.integers(OUTPUT_SPANS // 2, OUTPUT_SPANS - 3)
+        knots = np.zeros((COLOURS, OUTPUT_SPANS + 1), int)
+        knots[:, first + 1 : first + 3] = np.sort(rng.integers(0xFFFF, size=(COLOURS, 2)))
+        knots[:, first + 3 :] = 0xFFFF
+        working = rng.integers(*knot_positions()[[first, first + 3]], (COLOURS, len(CODES)))
+        flat = {"pedestal": np.zeros(COLOURS, int), "scale": np.full(COLOURS, GAIN.one)}
+        curves = replace(random_curves(VIDEO, rng), input=working, output=knots, **flat)
+        load(external_core, curves)
+        model = CurvesModel(VIDEO, curves)
+        np.testing.assert_array_equal(external_core.process(frames), model.to_drive(model.to_working(frames)))
+
+
 @pytest.mark.parametrize(
     ("top_knot", "fits", "beyond"),
     [
@@ -60,6 +77,18 @@ def test_one_subpixel_that_asks_too_much_raises_the_flag(external_core, rng, top
             assert core.read("curves_events") == {"clipped": clipped}, (name, value)
             core.write("curves_events", clipped=1)
         core.write(f"curves_{register}_{name}")
+
+
+def test_any_excess_of_scale_raises_the_flag(external_core, rng):
+    core, curves = external_core, random_curves(VIDEO, rng)
+    knots = np.linspace(0, 0xF000, curves.output.shape[1]).astype(int)
+    load(core, replace(curves, input=np.full_like(curves.input, 0xFFFF), output=np.tile(knots, (COLOURS, 1))))
+    for name in VIDEO.colours:
+        for scale in (*range(GAIN.one // 2, GAIN.highest, GAIN.one), GAIN.one):
+            core.write(f"curves_scale_{name}", value=scale)
+            core.process(np.ones((1, *VIDEO.shape), int))
+            assert core.read("curves_events") == {"clipped": scale > GAIN.one}, (name, scale)
+            core.write("curves_events", clipped=1)
 
 
 def test_ageing_says_when_a_compensated_subpixel_is_at_full_drive(seed):

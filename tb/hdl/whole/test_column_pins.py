@@ -1,5 +1,6 @@
 """The column pins of a whole core, clock by clock, against the times in its registers."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -7,9 +8,10 @@ import pytest
 from msgspec.structs import replace
 
 from tb.hdl.column.rig import KNOTS, ONE_BIT, Rig
+from unmura.sim.column.closed_loop import read_table
 from unmura.sim.column.parts import LineModel
 from unmura.sim.harness import Harness
-from unmura.spec.column.layout import ColumnLayout, Probe
+from unmura.spec.column.layout import ColumnLayout, Probe, State
 from unmura.spec.column.start import option_registers
 
 #: Pins that move a test line or its reference.
@@ -151,3 +153,31 @@ def test_each_reading_is_a_binary_search_from_the_middle(seed):
     assert len(searches) >= 2 * rig.layout.codes
     assert set(searches[:, 0].ravel().tolist()) == {-1, 0}  # straight and swapped
     assert (abs(np.diff(searches, axis=1)) == 1 << np.arange(bits - 1)[::-1, None]).all()
+
+
+class Lapse:
+    """Comparators whose every result is all ones, but for one conversion that they do not answer."""
+
+    watches = "column_convert", "column_step", "column_restart"
+
+    def __init__(self, missed):
+        self._left, self._converting = missed + 1, 0
+
+    def step(self, cycle, pins):
+        self._left -= pins["column_convert"] > self._converting
+        self._converting = pins["column_convert"]
+        pins["column_result"] = -bool(self._left)
+        pins["column_stepped"] = pins["column_step"] | pins["column_restart"]
+
+
+def test_one_missed_answer_anywhere_in_a_search_makes_its_column_silent():
+    core, layout = Harness(ONE_BIT), ColumnLayout.of(ONE_BIT)
+    options = replace(layout.column, probes=False, settling_clocks=0, conversion_clocks=0, serial_clocks=0)
+    for name, fields in option_registers(layout, options, range(1)).items():
+        core.write(name, **fields)
+    for missed in (*range(layout.error.bits, 2 * layout.error.bits), math.inf):
+        core.attach(lapse := Lapse(missed))
+        core.write("column_command", start=1)
+        core.run_until(lambda: not core.read("column_status")["busy"], 1_000_000, 2000)
+        core.detach(lapse)
+        assert (read_table(core).states[0, 0] == State.SILENT) == (missed != math.inf), missed

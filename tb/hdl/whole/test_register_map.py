@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 
+from tb.hdl.column.rig import random_table
 from tb.soak.cores import EXTERNAL, ON_CHIP
 from tb.soak.stream import random_stream
-from tb.stimulus import random_frames
-from unmura.sim.beats import to_beats
+from tb.stimulus import random_demura, random_frames
+from unmura.golden.core import GoldenCore
+from unmura.sim.beats import to_beats, to_frames
 from unmura.sim.harness import BusError, Conditions, Harness
+from unmura.spec.calibration import Calibration
 from unmura.spec.registers import ADDRESS_BITS, Access
 
 STORED = Access.SETTING, Access.CONTROL
@@ -168,3 +171,19 @@ def test_each_event_is_cleared_by_its_own_bit_and_byte_alone(core, rng):
             assert core.read(register.name)[field.name]
             core.write_words([(register.address, field.mask)], 1 << field.low // 8)
             assert core.read_words(register.address)[0] == sum(each.mask for each in raised), field.name
+
+
+def test_every_table_can_be_read_while_video_uses_it(core, rng):
+    config, video = core.config, core.config.video
+    calibration = Calibration(demura=random_demura(config, rng), column=random_table(config, rng))
+    core.load(calibration.program(config))
+    at_rest = {
+        table.name: core.read_table(table.name, count=min(4, table.depth)) for table in core.registers.tables
+    }
+    for name, words in at_rest.items():
+        frames = random_frames(video, rng, 3 + 40 * words.size // video.beats_per_frame)
+        core.send(to_beats(video, frames, video.input_bits))
+        core.run(int(rng.integers(40, 80)))
+        np.testing.assert_array_equal(core.read_table(name, count=len(words)), words, name)
+        shown = to_frames(video, core.drain(), video.output_bits)
+        np.testing.assert_array_equal(shown, GoldenCore(config, calibration).process(frames), name)

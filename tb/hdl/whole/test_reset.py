@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tb.hdl.ageing.cases import LARGE_BLOCKS, ON_CHIP, Pair, steep_calibration
 from tb.hdl.column.rig import KNOTS, ONE_BIT
 from tb.soak.cores import EXTERNAL
 from tb.stimulus import random_frames
@@ -97,3 +98,17 @@ def test_a_reset_in_any_clock_of_an_access_undoes_it(external_core, name, channe
         )
         core.set_conditions(Conditions())
         assert [core.read(each) for each in watched] == fresh, f"after a reset in clock {clocks}"
+
+
+@pytest.mark.parametrize("config", [LARGE_BLOCKS, ON_CHIP], ids=["external", "on_chip"])
+def test_ageing_starts_well_after_a_reset_in_a_frame_that_it_let_pass(config, rng, seed):
+    pair, video = Pair(config, steep_calibration(config), seed), config.video
+    pair.driver.stop()
+    beats = to_beats(video, random_frames(video, rng, 1), video.input_bits)
+    pair.core.send(beats[: rng.integers(1, len(beats))])
+    pair.core.drain()
+    pair.core.reset(1)
+    pair.load()
+    pair.wear_at_random(rng)
+    pair.process(random_frames(video, rng, 3))
+    pair.check_history()
