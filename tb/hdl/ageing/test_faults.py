@@ -18,6 +18,7 @@ from tb.hdl.ageing.cases import (
     steep_calibration,
     still_calibration,
 )
+from tb.soak import cores as soak
 from unmura.sim.beats import to_beats, to_frames
 from unmura.sim.harness import Conditions
 from unmura.spec.ageing.formats import COUNT_BYTES
@@ -64,9 +65,13 @@ def test_a_malformed_frame_counts_only_its_whole_rows(config, interval, conditio
     assert pair.check_history().counts.all()
 
 
-def test_stumps_of_frames_do_not_let_a_level_be_fetched_before_it_is_counted(rng, seed):
-    config, video, interval = EXTERNAL, EXTERNAL.video, 12
+@pytest.mark.parametrize(
+    ("config", "latency"), [(EXTERNAL, 8), (LARGE_BLOCKS, 300)], ids=["external", "large_blocks"]
+)
+def test_stumps_of_frames_do_not_let_a_level_be_fetched_before_it_is_counted(config, latency, rng, seed):
+    video, interval = config.video, 16
     pair = Pair(config, steep_calibration(config, last_stress=1000, interval=interval), seed)
+    pair.core.set_conditions(Conditions(memory_latency=latency))
     for stumps in range(1, 5):
         # The last row is still being counted when the stumps have gone by.
         frames = random_frames(rng, config, pair.layout.rows + 1)
@@ -174,6 +179,21 @@ def test_video_that_may_not_stall_skips_what_is_late_and_says_so(config, rng, se
     pair.set_controls("ageing")
     pair.process(random_frames(rng, config, 4))
     pair.check_history()
+
+
+@pytest.mark.parametrize(
+    "config", [ON_CHIP, LARGE_BLOCKS, soak.EXTERNAL], ids=["on_chip", "large_blocks", "all"]
+)
+def test_a_frame_that_cuts_another_short_waits_for_a_start_under_way(config, rng, seed):
+    pair, video = Pair(config, still_calibration(config), seed), config.video
+    pair.wear_at_random(rng)
+    pair.driver.stop()
+    frames = random_frames(rng, config, 1)
+    pair.core.send(to_beats(video, frames, video.input_bits)[: video.beats_per_line + 2])
+    pair.core.drain()
+    pair.core.write("ageing_control", run=1)
+    pair.core.run(20)
+    pair.process(frames)
 
 
 def test_a_start_under_video_that_may_not_stall_is_no_underrun(rng, seed):

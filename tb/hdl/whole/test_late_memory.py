@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """How far the core reads ahead, and what a source that never stalls gets when that is not enough."""
 
 import itertools

@@ -1,5 +1,6 @@
 """A reset leaves nothing behind, however short it is and whatever the core's inputs do meanwhile."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -70,34 +71,34 @@ def test_a_reset_in_a_table_read_does_not_hold_up_a_calibration(config):
         core.reset(1)
 
 
-@pytest.mark.parametrize("name", ["bypass", "core_irq_enable", "table_address", "table_data"])
-@pytest.mark.parametrize("channels", [("ar",), ("aw", "w")], ids=["read", "write"])
-def test_a_reset_in_any_clock_of_an_access_undoes_it(external_core, name, channels):
-    core, pins = external_core, external_core.pins
-    register, watched = (
-        core.registers.register(name),
-        ("bypass", "core_irq_enable", "table_address", "status"),
-    )
+def cut_access(core, register, channels, clocks):
+    pins = core.pins
+    core.set_conditions(Conditions(own_register_bus=True))
+    pins["s_axil_araddr"] = pins["s_axil_awaddr"] = register.address
+    pins["s_axil_wdata"], pins["s_axil_wstrb"] = ~register.encode(), 0xF
+    pins["s_axil_bready"] = pins["s_axil_rready"] = 0
+    for channel in channels:
+        pins[f"s_axil_{channel}valid"] = 1
+    core.run(clocks)
+    for channel in channels:
+        pins[f"s_axil_{channel}valid"] = 0
+    core.reset(1)
     core.run(100)
-    fresh = [core.read(each) for each in watched]
-    for clocks in range(40):
-        core.write("table_address", table=core.registers.tables[0].number)
-        core.set_conditions(Conditions(own_register_bus=True))
-        pins["s_axil_araddr"] = pins["s_axil_awaddr"] = register.address
-        pins["s_axil_wdata"], pins["s_axil_wstrb"] = ~register.encode(), 0xF
-        pins["s_axil_bready"] = pins["s_axil_rready"] = 0
-        for channel in channels:
-            pins[f"s_axil_{channel}valid"] = 1
-        core.run(clocks)
-        for channel in channels:
-            pins[f"s_axil_{channel}valid"] = 0
-        core.reset(1)
-        core.run(100)
-        assert not pins["s_axil_bvalid"] and not pins["s_axil_rvalid"], (
-            f"an answer outlives a reset in clock {clocks}"
-        )
-        core.set_conditions(Conditions())
-        assert [core.read(each) for each in watched] == fresh, f"after a reset in clock {clocks}"
+    core.set_conditions(Conditions())
+
+
+@pytest.mark.parametrize("config", [EXTERNAL, LARGE_BLOCKS, ONE_BIT], ids=["all_blocks", "ageing", "column"])
+@pytest.mark.parametrize("channels", [("ar",), ("aw", "w")], ids=["read", "write"])
+def test_a_reset_in_any_clock_of_an_access_leaves_no_trace_of_it(config, channels):
+    core, names = Harness(config), ("bypass", "core_irq_enable", "table_address")
+    core.run(100)
+    fresh = [core.read(each) for each in (*names, "status")]
+    accesses = [(name, 0) for name in names] + [("table_data", each.number) for each in core.registers.tables]
+    for (name, table), clocks in itertools.product(accesses, range(32)):
+        core.write("table_address", table=table)
+        cut_access(core, core.registers.register(name), channels, clocks)
+        assert not core.pins["s_axil_bvalid"] | core.pins["s_axil_rvalid"], (name, table, clocks)
+        assert [core.read(each) for each in (*names, "status")] == fresh, (name, table, clocks)
 
 
 @pytest.mark.parametrize("config", [LARGE_BLOCKS, ON_CHIP], ids=["external", "on_chip"])
