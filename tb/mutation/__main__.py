@@ -110,12 +110,12 @@ def _chosen(drawn, arguments, earlier):
 
 
 def _run(arguments):
-    jobs, reasons = max(1, arguments.jobs), written_reasons(arguments.seed)
+    jobs = max(1, arguments.jobs)
     record = ROOT / "build" / "mutation" / f"seed-{arguments.seed}.json"
     earlier = json.loads(record.read_text()) if record.exists() else {}
     print(f"Drawing mutants with seed {arguments.seed}, and building the cores")
     drawn = _drawn(arguments.seed, jobs)
-    outcomes = _outcomes(drawn, _chosen(drawn, arguments, earlier), reasons, arguments.tests, jobs)
+    outcomes = _outcomes(drawn, _chosen(drawn, arguments, earlier), written_reasons(), arguments.tests, jobs)
     whole = len(outcomes) == len(drawn)
     rows = {each.mutant.id: {"fate": each.fate, "details": describe(each)} for each in outcomes}
     record.parent.mkdir(parents=True, exist_ok=True)
@@ -129,7 +129,7 @@ def _run(arguments):
     print(
         f"It took {sum(os.times()[:4]):.0f} s of processor time. Every mutant is in {record.relative_to(ROOT)}."
     )
-    return shortfalls(outcomes, reasons, whole=whole)
+    return shortfalls(outcomes, written_reasons(arguments.seed), whole=whole)
 
 
 def main():

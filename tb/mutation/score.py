@@ -21,9 +21,11 @@ class Outcome:
     timed_out: bool = False
 
 
-def written_reasons(seed):
-    """Mutant's id → why it does no harm."""
-    return tomllib.loads(HARMLESS.read_text()).get("seed", {}).get(str(seed), {})
+def written_reasons(seed=None):
+    """Mutant's id → why it does no harm. Without `seed`, those of every seed: an id names one fault."""
+    by_seed = tomllib.loads(HARMLESS.read_text())["seed"]
+    chosen = by_seed.values() if seed is None else [by_seed.get(str(seed), {})]
+    return {name: reason for reasons in chosen for name, reason in reasons.items()}
 
 
 def _shares(fates):

@@ -48,7 +48,8 @@ class Trace:
     def rises(self):
         """For each pin that rises, the clocks in which it does."""
         clocks, *levels = np.transpose(self.changes)
-        return [at for each in levels if len(at := clocks[1:][np.diff(each) > 0])]
+        pins = zip(self.watches, levels, strict=True)
+        return {name: at for name, each in pins if len(at := clocks[1:][np.diff(each) > 0])}
 
 
 class Routine:
@@ -105,7 +106,9 @@ def busy_moments(routine, rng):
         taken.append(core.counts.beats_in - first)
         core.run(1)
     core.detach(trace)
-    clocks = {int(rise) + offset for rise in map(rng.choice, trace.rises()) for offset in ROUND_A_RISE}
+    # At a row's first write, every stage of the counters is at work.
+    rises = [at[0] if name == "m_axi_awvalid" else rng.choice(at) for name, at in trace.rises().items()]
+    clocks = {int(rise) + offset for rise in rises for offset in ROUND_A_RISE}
     return [(clock, taken[clock]) for clock in sorted(clocks) if 0 < clock < len(taken)]
 
 
