@@ -71,7 +71,7 @@ each_core = pytest.mark.parametrize("config", [KNOTS, ONE_BIT], ids=["knots", "o
 
 @each_core
 @pytest.mark.parametrize(
-    ("settling", "conversion", "serial"), [(0, 0, 0), (3, 5, 21), (170, 42, 2), (85, 149, 106)]
+    ("settling", "conversion", "serial"), [(0, 0, 0), (3, 5, 22), (170, 42, 2), (85, 149, 106)]
 )
 def test_every_wait_is_as_long_as_its_register_says(config, settling, conversion, serial):
     waves = calibration_waves(
