@@ -161,7 +161,9 @@ struct Registers {
             auto show = [](const Channel& channel, int field, uint32_t value) {
                 channel[field].set(channel.valid.high() ? value : ~value);
             };
-            show(aw, 0, row[0]), show(ar, 0, row[0]), show(w, 0, row[1]), show(w, 1, row[2]);
+            show(aw, 0, row[0]), show(ar, 0, row[0]), show(w, 0, row[1]);
+            // A read has no strobes, so all are shown: one that also wrote would change something.
+            show(w, 1, is_read() ? 0 : row[2]);
         }
         b.ready.set_small(!started || willing()), r.ready.set_small(!started || willing());
     }
