@@ -83,3 +83,61 @@ def test_video_waits_for_levels_that_memory_has_not_yet_given(config, rng, seed)
     pair.core.set_conditions(Conditions())
     shown = to_frames(config.video, pair.core.drain(), config.video.output_bits)
     np.testing.assert_array_equal(shown, pair.golden.process(frames))
+
+
+class Readers:
+    """A PinDevice that keeps the ID of every read burst."""
+
+    watches = ("m_axi_arvalid",)
+
+    def __init__(self):
+        self.ids, self._valid = [], 0
+
+    def step(self, cycle, pins):
+        if pins["m_axi_arvalid"] > self._valid:
+            self.ids.append(pins["m_axi_arid"])
+        self._valid = pins["m_axi_arvalid"]
+
+
+def test_two_tables_that_both_wait_for_memory_take_turns(calibration, rng, seed):
+    pair = Pair(EXTERNAL, still_calibration(EXTERNAL), seed)
+    core, video = pair.core, EXTERNAL.video
+    core.load(calibration.program(EXTERNAL))
+    core.write("bypass", **dict.fromkeys(EXTERNAL.blocks, 0))
+    pair.driver.freeze()
+    core.run(2000)
+    core.set_conditions(Conditions(memory_stall=1))
+    core.send(to_beats(video, random_frames(video, rng, 3), video.input_bits))
+    core.run(1000)
+    core.attach(readers := Readers())
+    for _ in range(200):  # so slowly that a reader asks again before the other is served
+        core.set_conditions(Conditions())
+        core.run(1)
+        core.set_conditions(Conditions(memory_stall=1))
+        core.run(20)
+    assert readers.ids[:8] in ([0, 1] * 4, [1, 0] * 4)
+
+
+def test_a_small_frame_s_levels_are_read_a_frame_ahead(rng, seed):
+    pair, video = Pair(LARGE_BLOCKS, still_calibration(LARGE_BLOCKS), seed), LARGE_BLOCKS.video
+    core, layout, memory = pair.core, pair.layout, LARGE_BLOCKS.memory
+    pair.driver.wait_until_idle()
+    pair.driver.freeze()
+    lines = np.split(to_beats(video, random_frames(video, rng, 3), video.input_bits), 3 * video.height)
+    for number, line in enumerate(lines):
+        core.run(300)
+        frame, y = divmod(number, video.height)
+        used = frame * layout.word_count + y // layout.block_height * layout.words_per_row
+        held = 8 * core.counts.bytes_read // memory.bus_bits - used
+        assert abs(held - layout.word_count) < memory.burst_beats
+        core.send(line)
+
+
+def test_slots_that_pad_a_row_stay_empty(rng, seed):
+    pair = Pair(LARGE_BLOCKS, steep_calibration(LARGE_BLOCKS), seed)
+    layout = pair.layout
+    pair.process(random_frames(LARGE_BLOCKS.video, rng, 2 * layout.rows))
+    pair.driver.freeze()
+    counts = pair.core.memory[: 8 * layout.slot_count].view("<u8").reshape(layout.rows, -1)
+    cells, padding = np.split(counts, [layout.columns * layout.repeat], axis=1)
+    assert cells.all() and padding.size and not padding.any()

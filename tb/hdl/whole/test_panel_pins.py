@@ -94,8 +94,10 @@ def test_each_reading_has_its_three_phases(pair, precharge, discharge, sample):
     assert len(starts) == pair.layout.site_count + 2
 
 
-def test_sensing_keeps_out_of_the_scan_whenever_a_frame_comes(pair, rng):
+@pytest.mark.parametrize("scan", [{}, {"start": 1, "end": 3}], ids=["long_scan", "short_scan"])
+def test_sensing_keeps_out_of_the_scan_whenever_a_frame_comes(pair, rng, scan):
     core, video = pair.core, pair.config.video
+    core.write("ageing_panel_scan", **scan)
     pair.attach_adc()
     seen = attached(pair, Recorder((*SENSE, "panel_goe", "panel_soe")))
     beats = to_beats(video, random_frames(rng, pair.config, 1), video.input_bits)

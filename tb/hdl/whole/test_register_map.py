@@ -8,6 +8,7 @@ from tb.soak.cores import EXTERNAL, ON_CHIP
 from tb.soak.stream import random_stream
 from tb.stimulus import random_demura, random_frames
 from unmura.golden.core import GoldenCore
+from unmura.host.ageing.driver import AgeingDriver
 from unmura.sim.beats import to_beats, to_frames
 from unmura.sim.harness import BusError, Conditions, Harness
 from unmura.spec.calibration import Calibration
@@ -145,7 +146,18 @@ def test_a_table_read_stalls_video_only_if_it_leaves_no_gap(core, rng, blanking,
         assert core.cycle - begun < video.beats_per_line + 120
 
 
-def test_each_event_is_cleared_by_its_own_bit_and_byte_alone(core, rng):
+def interrupting(core, register):
+    """The events that raise `irq` when each is enabled alone."""
+    enable, found = core.registers.register(register.irq_enable).address, set()
+    for field in register.fields:
+        core.write_words([(enable, field.mask)])
+        core.run(4)
+        found |= {field} if core.pins["irq"] else set()
+    core.write_words([(enable, 0)])
+    return found
+
+
+def test_each_event_interrupts_and_is_cleared_by_its_own_bit_and_byte_alone(core, rng):
     video = core.config.video
     core.write("ageing_control", run=1)
     core.write("ageing_sense_convert", timeout=1)
@@ -161,16 +173,27 @@ def test_each_event_is_cleared_by_its_own_bit_and_byte_alone(core, rng):
     )
     assert is_refused(core.write_words, [(core.registers.register("table_data").address, 0)], 0b0001)
 
+    core.write_words([(each.address, 0) for each in core.registers.registers if "irq_enable" in each.name])
     for bank, at_least in (("core", 7), ("column", 2), ("ageing", 3)):
         register = core.registers.register(f"{bank}_events")
         raised = [field for field in register.fields if core.read(register.name)[field.name]]
         assert len(raised) >= at_least, raised
         while raised:
+            assert interrupting(core, register) == set(raised)
             field = raised.pop(rng.integers(len(raised)))
             core.write_words([(register.address, field.mask)], 0xF ^ 1 << field.low // 8)
             assert core.read(register.name)[field.name]
             core.write_words([(register.address, field.mask)], 1 << field.low // 8)
             assert core.read_words(register.address)[0] == sum(each.mask for each in raised), field.name
+
+
+def test_each_ageing_command_sets_the_block_to_work(core):
+    core.write("ageing_sense_convert", timeout=1)
+    core.write("ageing_control", run=1)
+    for field in core.registers.register("ageing_command").fields:
+        AgeingDriver(core, 500_000).wait_until_idle()
+        core.write("ageing_command", **{field.name: 1})
+        assert core.read("ageing_status")["busy"], field.name
 
 
 def test_every_table_can_be_read_while_video_uses_it(core, rng):

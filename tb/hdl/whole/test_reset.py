@@ -83,6 +83,8 @@ def cut_access(core, register, channels, clocks):
     for channel in channels:
         pins[f"s_axil_{channel}valid"] = 0
     core.reset(1)
+    # The reset has made the host ready again, and it would swallow a stray answer.
+    pins["s_axil_bready"] = pins["s_axil_rready"] = 0
     core.run(100)
     core.set_conditions(Conditions())
 
@@ -113,3 +115,18 @@ def test_ageing_starts_well_after_a_reset_in_a_frame_that_it_let_pass(config, rn
     pair.wear_at_random(rng)
     pair.process(random_frames(video, rng, 3))
     pair.check_history()
+
+
+def test_a_sample_that_a_reset_cut_short_is_not_taken_up_by_the_next_frame(rng, seed):
+    pair, video = Pair(LARGE_BLOCKS, steep_calibration(LARGE_BLOCKS), seed), LARGE_BLOCKS.video
+    core, frames = pair.core, random_frames(video, rng, 1)
+    for lines in range(1, video.height, pair.layout.block_height):
+        pair.driver.wait_until_idle()
+        core.send(to_beats(video, frames, video.input_bits)[: lines * video.beats_per_line])
+        core.drain()
+        core.reset(1)
+        traffic = core.counts.bytes_read, core.counts.bytes_written
+        core.process(frames)
+        core.run(500)
+        assert (core.counts.bytes_read, core.counts.bytes_written) == traffic, lines
+        pair.load()

@@ -84,3 +84,15 @@ def test_only_a_source_that_never_stalls_gets_a_new_table_at_a_frame_s_end(
     core.process(random_frames(VIDEO, rng, 1))
     core.run(100)
     assert not core.read("status")["pending"]
+
+
+@pytest.mark.parametrize("bypassed", [(), ("demura",)], ids=["correcting", "bypassed"])
+def test_a_setting_that_switches_no_table_waits_for_no_frame(external_core, calibration, rng, bypassed):
+    core = external_core
+    core.load(calibration.program(EXTERNAL))
+    bypass(core, *bypassed)
+    core.write("control", never_stall=1)
+    core.process(random_frames(VIDEO, rng, 1))
+    bypass(core, *bypassed, "column")
+    core.run(100)
+    assert not core.read("status")["pending"]
