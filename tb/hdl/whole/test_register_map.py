@@ -1,5 +1,7 @@
 """Every address, register and table of a core with all blocks, against the map's description."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -78,6 +80,35 @@ def test_a_write_changes_its_strobed_bytes_and_nothing_else(core, rng):
             assert words[register.name] & ~live == word, f"{register.name} after strobes {strobe:04b}"
 
 
+def read_beside_write(core, read, written, word, lead):
+    """Offers the read `lead` clocks before the write. Returns the words read and the write's responses."""
+    pins, words, responses = core.pins, [], []
+    core.set_conditions(Conditions(own_register_bus=True))
+    pins["s_axil_araddr"], pins["s_axil_awaddr"] = read.address, written.address
+    pins["s_axil_wdata"], pins["s_axil_wstrb"] = word, 0xF
+    pins["s_axil_bready"] = pins["s_axil_rready"] = 1
+    due = {"ar": -lead, "aw": 0, "w": 0}
+    for clock in range(-20, 100):
+        for channel in ("ar", "aw", "w"):
+            pins[f"s_axil_{channel}valid"] = offered = clock >= due.get(channel, math.inf)
+            if offered and pins[f"s_axil_{channel}ready"]:
+                del due[channel]
+        words += [pins["s_axil_rdata"]] * pins["s_axil_rvalid"]
+        responses += [pins["s_axil_bresp"]] * pins["s_axil_bvalid"]
+        core.run(1)
+    core.set_conditions(Conditions())
+    return words, responses
+
+
+@pytest.mark.parametrize("name", ["table_address", "column_table"])
+def test_a_read_and_a_write_that_overlap_are_both_served(core, name):
+    read, written = core.registers.register("column_settling"), core.registers.register(name)
+    core.write(read.name, value=0x5A)
+    for lead in range(-12, 13):
+        assert read_beside_write(core, read, written, lead % 2, lead) == ([0x5A], [0]), lead
+        assert core.read_words(written.address)[0] == lead % 2, lead
+
+
 def test_every_other_address_is_refused_and_changes_nothing(core):
     core.run(100)
     before = all_words(core)
@@ -129,7 +160,9 @@ def test_every_table_in_use_refuses_writes(core):
                 if table.name.startswith(("curves", "demura")):
                     core.write("table_address", table=table.number, index=index)
                     in_use = end == half or "exceptions" not in table.name
-                    assert is_refused(core.write_words, [(data, 0)]) == in_use, (table.name, index)
+                    for _ in range(table.words_per_entry):
+                        assert is_refused(core.write_words, [(data, 0)]) == in_use, (table.name, index)
+                    assert core.read("table_address")["index"] == index + (not in_use), table.name
 
 
 @pytest.mark.parametrize(("blanking", "stalls"), [(0, 1), (1, 0)])
@@ -161,7 +194,7 @@ def test_each_event_interrupts_and_is_cleared_by_its_own_bit_and_byte_alone(core
     video = core.config.video
     core.write("ageing_control", run=1)
     core.write("ageing_sense_convert", timeout=1)
-    core.write("ageing_command", sense=1)
+    core.write("ageing_command", sense=1, refresh=1)
     for name in ("settling", "conversion", "serial"):
         core.write(f"column_{name}", value=0)
     core.write("column_command", start=1)
@@ -174,7 +207,7 @@ def test_each_event_interrupts_and_is_cleared_by_its_own_bit_and_byte_alone(core
     assert is_refused(core.write_words, [(core.registers.register("table_data").address, 0)], 0b0001)
 
     core.write_words([(each.address, 0) for each in core.registers.registers if "irq_enable" in each.name])
-    for bank, at_least in (("core", 7), ("column", 2), ("ageing", 3)):
+    for bank, at_least in (("core", 7), ("column", 2), ("ageing", 4)):
         register = core.registers.register(f"{bank}_events")
         raised = [field for field in register.fields if core.read(register.name)[field.name]]
         assert len(raised) >= at_least, raised

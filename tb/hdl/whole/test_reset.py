@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from tb.hdl.ageing.cases import LARGE_BLOCKS, ON_CHIP, Pair, steep_calibration
 from tb.hdl.column.rig import KNOTS, ONE_BIT
 from tb.soak.cores import EXTERNAL
 from tb.stimulus import random_frames
 from unmura.golden.core import GoldenCore
+from unmura.sim import harness
 from unmura.sim.beats import to_beats
 from unmura.sim.harness import Conditions, Harness
+from unmura.spec.calibration import Controls
 
 VIDEO = EXTERNAL.video
 
@@ -51,6 +54,25 @@ def test_a_reset_with_the_pipeline_full(external_core, calibration, rng, chatter
         core.load(replace(program, tables={}))  # they outlast a reset
         frames = random_frames(VIDEO, rng, 2)
         np.testing.assert_array_equal(core.process(frames), golden.process(frames))
+
+
+def test_coefficients_that_arrive_with_a_reset_are_not_used(calibration, rng):
+    # The table is at the address that a reset leaves, since a change of address would empty the ring anyway.
+    config = structs.replace(EXTERNAL, memory=structs.replace(EXTERNAL.memory, base_address=0))
+    core, frames = Harness(config, design=harness.core_design(EXTERNAL)), random_frames(VIDEO, rng, 1)
+    controls = Controls(frozenset({"demura", "ageing"}))
+    program = calibration.program(config, controls)
+    bypassed = GoldenCore(config, calibration, controls).process(frames)
+    core.load(program)
+    core.set_conditions(Conditions(memory_latency=60))
+    for clocks in range(8):
+        core.reset()
+        core.write("bypass", **core.read("bypass") | {"demura": 0})
+        core.run_until(lambda: core.pins["m_axi_rvalid"], 2000, every=1)
+        core.run(clocks)
+        core.reset(1)
+        core.load(replace(program, tables={}))  # a reset's steps of 0 would hide any code
+        np.testing.assert_array_equal(core.process(frames), bypassed, f"after {clocks} clocks")
 
 
 @pytest.mark.parametrize("config", [KNOTS, ONE_BIT], ids=["knots", "full"])

@@ -52,6 +52,23 @@ def test_a_write_that_meets_the_one_before_it_on_its_way_waits_for_the_next_fram
     assert [key for key, _ in itertools.groupby(looks)] == [(0, 1, 2), (0, 2, 2)]
 
 
+def test_a_frame_that_follows_at_once_waits_for_a_table_that_was_switched_on(external_core, calibration, rng):
+    core, steps = external_core, (("demura",), ())
+    goldens = [GoldenCore(EXTERNAL, calibration, Controls(frozenset({"ageing", *each}))) for each in steps]
+    core.load(calibration.program(EXTERNAL))
+    frames, looks = random_frames(VIDEO, rng, 3), []
+    for lead in LEADS:
+        bypass(core, *steps[0])
+        core.run(300)
+        core.send(beats_of(frames))
+        core.run(VIDEO.beats_per_frame - lead)
+        bypass(core, *steps[1])
+        shown = to_frames(VIDEO, core.drain(), VIDEO.output_bits)
+        looks.append(tuple(look(*pair, goldens) for pair in zip(shown, frames, strict=True)))
+    assert [key for key, _ in itertools.groupby(looks)] == [(0, 0, 1), (0, 1, 1)]
+    assert not core.read("core_events")["memory_late"]
+
+
 def test_pending_is_high_without_a_break_until_the_last_stage_has_the_setting(external_core, rng):
     core, frame, seen = external_core, random_frames(VIDEO, rng, 1), []
     core.run(100)
