@@ -1,5 +1,7 @@
 """Starting, stopping, saving and loading through the whole core, and what video does meanwhile."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
@@ -240,3 +242,60 @@ def test_the_table_is_guarded_while_it_is_in_use(seed, rng):
 
     load(rig, other)
     assert np.array_equal(rig.sent(), ColumnModel(KNOTS, other).correct(rig.ramp))
+
+
+@pytest.mark.parametrize("source", ["loaded", "self_made"])
+def test_the_table_is_guarded_as_soon_as_its_use_is_asked_for(seed, rng, source):
+    rig, table = Rig(KNOTS, seed, line=QUICK), random_table(KNOTS, rng)
+    harness, words = rig.harness, table.program(KNOTS).tables["column_knots_r"]
+    if source == "loaded":
+        load(rig, table)
+    else:
+        rig.calibrate(range(1))
+    harness.write("bypass", column=1)
+    harness.run(100)
+    harness.write("control", hold=1)
+    harness.write_table("column_knots_r", words)
+    harness.write("bypass", column=0)
+    assert "correcting" not in status_bits(rig)
+    with pytest.raises(BusError):
+        harness.write_table("column_knots_r", words)
+
+
+def test_no_read_of_the_table_succeeds_at_any_moment_of_a_calibration(seed):
+    rig = Rig(KNOTS, seed, line=QUICK)
+    harness, attempts, successes = rig.harness, 0, 0
+    harness.attach(rig.circuit)
+    harness.write("table_address", table=harness.registers.table("column_knots_r").number)
+    harness.set_conditions(Conditions(register_stall=0.3))
+    start(rig, order="by_polarity")  # so that the engine reads the table too
+    while harness.read("column_status")["busy"]:
+        assert not successes
+        attempts += 1
+        with contextlib.suppress(BusError):
+            harness.read("table_data")
+            successes += 1
+    assert attempts > 100
+
+
+def test_a_reset_as_a_column_is_stored_still_voids_the_table():
+    harness = Harness(KNOTS)
+
+    def begin():
+        harness.reset()
+        for name in ("settling", "conversion", "serial"):
+            harness.write(f"column_{name}", value=0)
+        harness.write("column_irq_enable", defect=1)  # with nothing attached, every column is silent
+        harness.write("column_command", start=1)
+        return harness.cycle
+
+    began = begin()
+    harness.run_until(lambda: harness.pins["irq"], 100_000, every=1)
+    first_stored = harness.cycle - began
+    for clocks in range(first_stored - 12, first_stored):
+        begin()
+        harness.run(clocks)
+        harness.reset(1)
+        harness.run(20)
+        assert not any(harness.read("column_status").values()), clocks
+        assert not any(harness.read("column_progress").values()), clocks

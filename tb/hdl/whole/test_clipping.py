@@ -54,6 +54,27 @@ def test_an_output_curve_may_climb_in_a_few_steep_spans(external_core, rng):
         np.testing.assert_array_equal(external_core.process(frames), model.to_drive(model.to_working(frames)))
 
 
+def test_too_much_light_is_held_at_the_very_last_working_value(external_core, rng):
+    frames = np.full((1, *VIDEO.shape), VIDEO.input_max)
+    for _ in range(16):
+        # The last span is so steep that one step of the working value often changes the drive.
+        knots = np.full((COLOURS, OUTPUT_SPANS + 1), 0xFFFF)
+        knots[:, :-1] = rng.integers(0x1000, size=(COLOURS, 1))
+        knots[:, -1] -= rng.integers(0x200, 0x1000, size=COLOURS)
+        curves = replace(
+            random_curves(VIDEO, rng),
+            input=np.full((COLOURS, len(CODES)), 0xF000),
+            output=knots,
+            pedestal=np.zeros(COLOURS, int),
+            scale=np.full(COLOURS, GAIN.one),
+        )
+        load(external_core, curves)
+        for colour in VIDEO.colours:
+            external_core.write(f"curves_pedestal_{colour}", value=0x8000)
+        model = CurvesModel(VIDEO, replace(curves, pedestal=np.full(COLOURS, 0x8000)))
+        np.testing.assert_array_equal(external_core.process(frames), model.to_drive(model.to_working(frames)))
+
+
 @pytest.mark.parametrize(
     ("top_knot", "fits", "beyond"),
     [

@@ -113,3 +113,15 @@ def test_a_setting_that_switches_no_table_waits_for_no_frame(external_core, cali
     bypass(core, *bypassed, "column")
     core.run(100)
     assert not core.read("status")["pending"]
+
+
+def test_a_frame_with_a_bad_line_holds_back_neither_a_setting_nor_the_next_frame(external_core, rng):
+    core, frame = external_core, random_frames(VIDEO, rng, 1)
+    core.send(np.delete(beats_of(frame)[: 3 * VIDEO.beats_per_line], -2, axis=0))
+    core.drain()
+    core.write("curves_scale_r", value=1)
+    core.run(100)
+    assert not core.read("status")["pending"]
+    stalls = core.counts.input_stalls
+    core.process(frame)
+    assert core.counts.input_stalls == stalls
