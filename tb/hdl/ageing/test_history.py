@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from tb.hdl.ageing.cases import CORES, NARROW_BUS, ON_CHIP, ROUGH, Pair, random_frames, steep_calibration
+from tb.hdl.ageing.cases import (
+    CORES,
+    LARGE_BLOCKS,
+    NARROW_BUS,
+    ON_CHIP,
+    ROUGH,
+    Pair,
+    random_frames,
+    steep_calibration,
+)
 from unmura.sim.beats import to_beats, to_frames
 from unmura.sim.harness import BusError
 from unmura.spec.ageing.history import POSITION
@@ -115,3 +124,18 @@ def test_a_snapshot_cuts_a_sensing_short_and_it_is_done_afterwards(rng, seed):
     pair.model.sense(pair.readings())
     pair.check_history()
     assert "updated" in pair.check_events()
+
+
+@pytest.mark.parametrize("command", ["sense", "learn"])
+def test_a_job_that_a_freeze_cut_short_is_done_again_and_no_other_is(seed, command):
+    pair = Pair(LARGE_BLOCKS, steep_calibration(LARGE_BLOCKS), seed)
+    pair.attach_adc()
+    sites, circuit = pair.layout.site_count, pair.circuit
+    pair.sense()
+    pair.core.write("ageing_command", **{command: 1})
+    pair.core.run_until(lambda: circuit.conversions >= sites + 20, 50_000, every=16)
+    pair.driver.freeze()
+    before = circuit.conversions
+    pair.driver.thaw()
+    pair.driver.wait_until_idle()
+    assert sites <= circuit.conversions - before < 2 * sites

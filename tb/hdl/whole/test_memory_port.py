@@ -141,3 +141,39 @@ def test_slots_that_pad_a_row_stay_empty(rng, seed):
     counts = pair.core.memory[: 8 * layout.slot_count].view("<u8").reshape(layout.rows, -1)
     cells, padding = np.split(counts, [layout.columns * layout.repeat], axis=1)
     assert cells.all() and padding.size and not padding.any()
+
+
+def test_video_never_runs_ahead_of_levels_that_come_in_fits(rng, seed):
+    pair, video = Pair(LARGE_BLOCKS, still_calibration(LARGE_BLOCKS), seed), LARGE_BLOCKS.video
+    core, frames = pair.core, random_frames(video, rng, 8)
+    pair.wear_at_random(rng)
+    pair.driver.freeze()
+    core.send(to_beats(video, frames, video.input_bits))
+    first, first_read = core.counts.beats_out, core.counts.bytes_read
+    word_bytes, beats_a_row = LARGE_BLOCKS.memory.bus_bits // 8, 8 * video.beats_per_line
+    ahead = None
+    while core.counts.beats_out - first < 6 * video.beats_per_frame:
+        core.set_conditions(Conditions(memory_stall=1))
+        core.run(3 * video.beats_per_frame)
+        frame, beat = divmod(core.counts.beats_out - first, video.beats_per_frame)
+        assert beat % beats_a_row == 0
+        # A row of cells is one word, so video stops a fixed number of rows beyond the words read since it began.
+        rows = frame * pair.layout.rows + beat // beats_a_row
+        lead = rows - (core.counts.bytes_read - first_read) // word_bytes
+        assert ahead in (None, lead)
+        ahead = lead
+        core.set_conditions(Conditions(memory_latency=1))
+        core.run(int(rng.integers(1, 8)))
+    core.set_conditions(Conditions())
+    shown = to_frames(video, core.drain(), video.output_bits)
+    np.testing.assert_array_equal(shown, pair.golden.process(frames))
+
+
+def test_a_failed_read_of_levels_is_flagged(rng, seed):
+    pair = Pair(LARGE_BLOCKS, still_calibration(LARGE_BLOCKS), seed)
+    pair.driver.wait_until_idle()
+    pair.driver.freeze()  # so that no count is read
+    for failing in (0, 1):
+        pair.core.set_conditions(Conditions(memory_error=0.9 * failing))
+        pair.core.process(random_frames(LARGE_BLOCKS.video, rng, 2))
+        assert ("memory_error" in pair.driver.take_events()) == failing

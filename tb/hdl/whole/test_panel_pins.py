@@ -8,6 +8,7 @@ import pytest
 
 from tb.hdl.ageing.cases import LARGE_BLOCKS, ON_CHIP, Pair, random_frames, still_calibration
 from tb.hdl.whole.recorder import Recorder
+from tb.soak.cores import EXTERNAL
 from unmura.sim.ageing.line_drivers import LineDrivers
 from unmura.sim.beats import to_beats
 from unmura.sim.harness import Conditions
@@ -130,3 +131,36 @@ def test_the_flag_says_whether_the_next_frame_cut_the_strip_short(pair, rng):
         flagged = is_flagged(blanking)
         core.detach(seen)
         assert len(seen.pulses("panel_soe")) == 2 * (video.height + pair.layout.dummy_lines) - flagged
+
+
+def test_a_reading_that_one_frame_interrupts_raises_no_flag(pair, rng):
+    core = pair.core
+    pair.attach_adc()
+    core.write("ageing_command", sense=1)
+    for clocks in range(4):
+        core.run_until(lambda: not core.pins["sense_ref"], 5000, every=1)
+        core.run_until(lambda: core.pins["sense_ref"], 5000, every=1)
+        core.run(clocks)
+        core.process(random_frames(rng, pair.config, 1))
+        done = pair.circuit.conversions + 1
+        core.run_until(lambda done=done: pair.circuit.conversions >= done, 5000, every=1)
+    assert "blank_short" not in pair.driver.take_events()
+
+
+def test_a_frame_that_is_kept_waiting_moves_no_pin(external_core, rng):
+    core, video, pulses = external_core, EXTERNAL.video, []
+    core.set_conditions(Conditions(memory_stall=1))
+    for frames in (1, 2):
+        core.reset(20)
+        core.run(100)
+        core.attach(seen := Recorder(PANEL))
+        began, taken = core.cycle, core.counts.beats_in
+        core.send(to_beats(video, random_frames(rng, EXTERNAL, frames), video.input_bits))
+        core.run(20)
+        core.write("bypass", demura=0)  # the second frame waits for coefficients that never come
+        core.run(1000)
+        core.detach(seen)
+        assert core.counts.beats_in - taken < 2 * video.beats_per_frame
+        pulses.append({name: sorted(at - began for at in seen.clocks(name)) for name in PANEL})
+    assert pulses[0]["panel_gsp"]
+    assert pulses[1] == pulses[0]

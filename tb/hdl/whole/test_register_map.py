@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from tb.hdl.column.rig import random_table
+from tb.hdl.ageing.cases import LARGE_BLOCKS, Pair, steep_calibration
+from tb.hdl.column.rig import KNOTS, random_table
 from tb.soak.cores import EXTERNAL, ON_CHIP
 from tb.soak.stream import random_stream
 from tb.stimulus import random_demura, random_frames
@@ -243,3 +244,37 @@ def test_every_table_can_be_read_while_video_uses_it(core, rng):
         np.testing.assert_array_equal(core.read_table(name, count=len(words)), words, name)
         shown = to_frames(video, core.drain(), video.output_bits)
         np.testing.assert_array_equal(shown, GoldenCore(config, calibration).process(frames), name)
+
+
+def test_the_weights_can_be_read_while_samples_are_weighed(rng, seed):
+    pair, video = Pair(LARGE_BLOCKS, steep_calibration(LARGE_BLOCKS), seed), LARGE_BLOCKS.video
+    core, frames = pair.core, random_frames(video, rng, 6)
+    pair.driver.wait_until_idle()
+    at_rest = core.read_table("ageing_weights_y", count=16)
+    core.set_conditions(Conditions(source_idle=0.3, register_stall=0.3))
+    core.send(to_beats(video, frames, video.input_bits))
+    while core.counts.beats_out < len(frames) * video.beats_per_frame:
+        np.testing.assert_array_equal(core.read_table("ageing_weights_y", count=16), at_rest)
+    shown = to_frames(video, core.drain(), video.output_bits)
+    np.testing.assert_array_equal(shown, pair.golden.process(frames))
+    pair.check_history()
+
+
+def test_a_table_read_on_the_heels_of_an_abort_is_refused_or_right(rng):
+    core, seen = Harness(KNOTS), set()
+    core.load(Calibration(column=random_table(KNOTS, rng)).program(KNOTS))
+    table, last = core.registers.table("column_knots_r"), KNOTS.video.width - 1
+    entry = int(core.read_table(table.name, first=last)[0, 0])
+    data, command = (core.registers.register(name) for name in ("table_data", "column_command"))
+    for name in ("settling", "conversion", "serial"):
+        core.write(f"column_{name}", value=0)
+    core.write("column_mode", by_polarity=1)  # the second pass reads the table too
+    core.write("column_last", x=0)
+    for clocks in range(200):
+        core.write("table_address", table=table.number, index=last)
+        core.write("column_command", start=1)
+        core.run_until(lambda: core.read("column_status")["second_pass"], 100_000, every=16)
+        core.run(clocks)
+        (word,), _ = read_beside_write(core, data, command, command.encode(abort=1), -2)
+        seen.add(word)
+    assert seen <= {0, entry}
