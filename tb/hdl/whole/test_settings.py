@@ -31,41 +31,36 @@ def bypass(core, *blocks):
     core.write("bypass", **{name: name in blocks for name in EXTERNAL.blocks if name != "ageing"})
 
 
+def looks_by_lead(core, calibration, rng, steps):
+    """Which step each of three frames follows, as the last write moves across the first frame's end."""
+    goldens = [GoldenCore(EXTERNAL, calibration, Controls(frozenset({"ageing", *each}))) for each in steps]
+    core.load(calibration.program(EXTERNAL))
+    frames, looks = random_frames(VIDEO, rng, 3), []
+    for lead in LEADS:
+        bypass(core, *steps[0])
+        core.run(300)
+        core.send(beats_of(frames))
+        begun = core.cycle
+        core.run(10)
+        for step in steps[1:-1]:
+            bypass(core, *step)
+        core.run(begun + VIDEO.beats_per_frame - lead - core.cycle)
+        bypass(core, *steps[-1])
+        shown = to_frames(VIDEO, core.drain(), VIDEO.output_bits)
+        looks.append(tuple(look(*pair, goldens) for pair in zip(shown, frames, strict=True)))
+    return [key for key, _ in itertools.groupby(looks)]
+
+
 def test_a_write_that_meets_the_one_before_it_on_its_way_waits_for_the_next_frame(
     external_core, calibration, rng
 ):
-    core, steps = external_core, ((), ("column",), ("curves", "demura"))
-    goldens = [GoldenCore(EXTERNAL, calibration, Controls(frozenset({"ageing", *each}))) for each in steps]
-    core.load(calibration.program(EXTERNAL))
-    frames, looks = random_frames(VIDEO, rng, 3), []
-    for lead in LEADS:
-        bypass(core, *steps[0])
-        core.run(300)
-        core.send(beats_of(frames))
-        core.run(10)
-        begun = core.cycle - 10
-        bypass(core, *steps[1])
-        core.run(begun + VIDEO.beats_per_frame - lead - core.cycle)
-        bypass(core, *steps[2])
-        shown = to_frames(VIDEO, core.drain(), VIDEO.output_bits)
-        looks.append(tuple(look(*pair, goldens) for pair in zip(shown, frames, strict=True)))
-    assert [key for key, _ in itertools.groupby(looks)] == [(0, 1, 2), (0, 2, 2)]
+    steps = (), ("column",), ("curves", "demura")
+    assert looks_by_lead(external_core, calibration, rng, steps) == [(0, 1, 2), (0, 2, 2)]
 
 
 def test_a_frame_that_follows_at_once_waits_for_a_table_that_was_switched_on(external_core, calibration, rng):
-    core, steps = external_core, (("demura",), ())
-    goldens = [GoldenCore(EXTERNAL, calibration, Controls(frozenset({"ageing", *each}))) for each in steps]
-    core.load(calibration.program(EXTERNAL))
-    frames, looks = random_frames(VIDEO, rng, 3), []
-    for lead in LEADS:
-        bypass(core, *steps[0])
-        core.run(300)
-        core.send(beats_of(frames))
-        core.run(VIDEO.beats_per_frame - lead)
-        bypass(core, *steps[1])
-        shown = to_frames(VIDEO, core.drain(), VIDEO.output_bits)
-        looks.append(tuple(look(*pair, goldens) for pair in zip(shown, frames, strict=True)))
-    assert [key for key, _ in itertools.groupby(looks)] == [(0, 0, 1), (0, 1, 1)]
+    core = external_core
+    assert looks_by_lead(core, calibration, rng, (("demura",), ())) == [(0, 0, 1), (0, 1, 1)]
     assert not core.read("core_events")["memory_late"]
 
 
