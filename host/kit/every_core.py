@@ -31,11 +31,11 @@ CONDITIONS: dict[str, dict[str, Callable[[Any], object]]] = {
     },
     "column": {
         "a full table": lambda config: config.column.knots == "full",
-        "a table of knots": lambda config: config.column.knots != "full",
+        "a table of breakpoints": lambda config: config.column.knots != "full",
         "the nearest-code inverse": lambda config: ColumnLayout.of(config).has_nearest,
         '`load = "row"`': lambda config: config.column.load == "row",
         '`staircase = "fixture"`': lambda config: config.column.staircase == "fixture",
-        "a list of knots": lambda config: ColumnLayout.of(config).placed,
+        "a list of breakpoints": lambda config: ColumnLayout.of(config).placed,
         "`curve`": lambda config: config.column.curve,
         '`curve = "mean"`': lambda config: ColumnLayout.of(config).learns_mean,
     },

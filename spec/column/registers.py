@@ -51,10 +51,16 @@ def bank(config: Config) -> Bank:
 def _build(layout: ColumnLayout) -> list[Register]:
     column = layout.column
     facts = (
-        ("knots", 0, 8, "Knots for each column; 0 for a full table.", 0 if layout.full else layout.entries),
+        (
+            "knots",
+            0,
+            8,
+            "Breakpoints for each column; 0 for a full table.",
+            0 if layout.full else layout.entries,
+        ),
         ("groups", 8, 6, "Test lines.", layout.groups),
         ("entry_bits", 16, 5, "Width of a table entry.", layout.entry.bits),
-        ("fraction_bits", 21, 4, "Fraction bits of a reading and of a knot.", layout.error.fraction),
+        ("fraction_bits", 21, 4, "Fraction bits of a reading and of a breakpoint.", layout.error.fraction),
         ("nearest", 25, 1, "The nearest-code inverse is built.", layout.has_nearest),
         ("one_bit", 26, 1, "The comparators give one bit.", column.comparator == "bit"),
         ("parallel", 27, 1, "Results shift a word at a time.", column.readout == "parallel"),
@@ -64,10 +70,10 @@ def _build(layout: ColumnLayout) -> list[Register]:
     fields = tuple(Field(name, low, bits, _CONSTANT, text, int(is_)) for name, low, bits, text, is_ in facts)
     placement = []
     if layout.placed:
-        fields += (Field("placed", 30, 1, _CONSTANT, "The knots lie at listed codes.", 1),)
+        fields += (Field("placed", 30, 1, _CONSTANT, "The breakpoints lie at listed codes.", 1),)
         crc = zlib.crc32(layout.entry_codes.astype("<u2").tobytes())
         placement.append(
-            value_register("column_placement", 0x254, 32, _CONSTANT, "CRC of the knots' codes.", crc)
+            value_register("column_placement", 0x254, 32, _CONSTANT, "CRC of the breakpoints' codes.", crc)
         )
     return [Register("column_build", 0x200, "How the block was built.", fields), *placement]
 
@@ -201,7 +207,7 @@ def _tables(layout: ColumnLayout) -> tuple[Table, ...]:
             ]
         else:
             text = (
-                f"By x: {layout.entries} words with a signed knot in the low {bits} bits, "
+                f"By x: {layout.entries} words with a signed breakpoint in the low {bits} bits, "
                 f"then one with the state ({_STATES}), whose write stores the column."
             )
             tables.append(
