@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import cocotb
-import msgspec
 import numpy as np
 
 from tb.bench import ARGUMENTS_VARIABLE, CoreBench, save_arguments
@@ -107,14 +106,10 @@ def _race(name):
 def measure():
     rng, config = np.random.default_rng(0), load_config(EXAMPLES / "1080p.toml")
     setting_up, each_frame = _golden_seconds(config, rng)
-    tenth = msgspec.structs.replace(
-        config, video=msgspec.structs.replace(config.video, width=608, height=341)
-    )
     yield (
         "golden, a 1080p frame with every block",
         f"{each_frame:.2f} s CPU, after {setting_up:.2f} s to set up",
     )
-    yield "golden, ten times the pixels", f"{each_frame / _golden_seconds(tenth, rng)[1]:.1f} times the time"
     yield "generate, 2160p", _generate("2160p")
     for name in ("tiny", "1080p"):
         yield f"{name}, harness against cocotb on Verilator", _race(name)

@@ -10,8 +10,7 @@ from typing import Any
 
 _LEVELS = (128, 256, 512, 768, 1023)
 _CURVED_LEVELS = (96, 160, 256, 384, 512, 640, 768, 896, 1023)
-# A tenth of 2160p's pixels, and all of them.
-_SIZES = ((1214, 683), (3840, 2160))
+_2160P = 3840, 2160
 
 
 def _write_captures(folder: Path, width: int, height: int) -> None:
@@ -69,10 +68,9 @@ def _evenness() -> Iterator[tuple[str, str]]:
 
 
 def measure() -> Iterator[tuple[str, str]]:
-    (tenth, _), (seconds, gigabytes) = (_fit(*size) for size in _SIZES)
+    seconds, gigabytes = _fit(*_2160P)
     yield "fit demura, five 2160p RGB levels", f"{seconds:.1f} s CPU, {gigabytes:.2f} GB"
-    yield "fit demura, ten times the pixels", f"{seconds / tenth:.1f} times the time"
-    seconds, gigabytes = _fit(*_SIZES[-1], "index_bits = 8\nsegments = 4\n")
+    seconds, gigabytes = _fit(*_2160P, "index_bits = 8\nsegments = 4\n")
     yield (
         "the same at 2160p with an 8-bit codebook of four segments",
         f"{seconds:.1f} s CPU, {gigabytes:.2f} GB",
