@@ -9,23 +9,21 @@ enum { HEADER_BYTES = 3, BASE_BITS = 14, WIDTH_BITS = 4, MOST_WIDTH = 15, MOST_S
 #define COUNT_BITS 48u
 #define FULL_COUNT ((UINT64_C(1) << COUNT_BITS) - 1)
 
-/* A walk over every slot of the counters, in order. External ones go through a small window. */
+/* A walk over every slot of the counters, in order, through a small window. */
 typedef struct walk {
     const unmura_device *device;
     const unmura_storage *storage;
     const um_counters *counters;
-    bool writing;
     uint32_t slot, slots, row_end;
-    uint8_t window[WINDOW_SLOTS * MEMORY_SLOT_BYTES];
+    uint64_t window[WINDOW_SLOTS];
 } walk;
 
 static unmura_result begin_walk(walk *at, const unmura_device *device, const unmura_storage *storage,
-                                const um_counters *counters, bool writing)
+                                const um_counters *counters)
 {
     at->device = device;
     at->storage = storage;
     at->counters = counters;
-    at->writing = writing;
     at->slot = 0;
     at->slots = counters->rows * counters->per_row;
     at->row_end = counters->per_row;
@@ -37,65 +35,83 @@ static unmura_result end_walk(const walk *at)
     return at->counters->external ? UNMURA_OK : um_end_table(at->device, UNMURA_OK);
 }
 
-static void put_word(uint8_t *bytes, uint32_t word)
+/* Between the processor's byte order and that of the core's memory, either way. */
+static void reorder(uint64_t *counts, uint32_t length)
 {
-    bytes[0] = (uint8_t)word;
-    bytes[1] = (uint8_t)(word >> 8);
-    bytes[2] = (uint8_t)(word >> 16);
-    bytes[3] = (uint8_t)(word >> 24);
+    const uint16_t one = 1;
+    if (*(const uint8_t *)&one) return;
+    for (uint32_t n = 0; n < length; n++) {
+        const uint8_t *bytes = (const uint8_t *)&counts[n];
+        counts[n] = um_word_at(bytes) | (uint64_t)um_word_at(bytes + 4) << 32;
+    }
 }
 
-static unmura_result read_slot(walk *at, uint64_t *count)
+static unmura_result fill_window(walk *at)
 {
-    uint32_t in_window = at->slot % WINDOW_SLOTS, left = at->slots - at->slot;
-    if (!at->counters->external) return um_read_entry(at->device, UM_COUNT_BYTES, count);
-    if (in_window == 0) {
-        uint32_t address = at->counters->address + at->slot * MEMORY_SLOT_BYTES;
-        size_t size = (size_t)(left < WINDOW_SLOTS ? left : WINDOW_SLOTS) * MEMORY_SLOT_BYTES;
-        if (at->storage->read_memory(at->storage->context, address, at->window, size)) return UNMURA_ERROR_STORAGE;
+    const unmura_storage *storage = at->storage;
+    uint32_t left = at->slots - at->slot, length = left < WINDOW_SLOTS ? left : WINDOW_SLOTS;
+    if (!at->counters->external) {
+        for (uint32_t n = 0; n < length; n++) UM_TRY(um_read_entry(at->device, UM_COUNT_BYTES, &at->window[n]));
+        return UNMURA_OK;
     }
-    const uint8_t *bytes = at->window + in_window * MEMORY_SLOT_BYTES;
-    *count = (um_word_at(bytes) | (uint64_t)um_word_at(bytes + 4) << 32) & FULL_COUNT;
+    uint32_t address = at->counters->address + at->slot * MEMORY_SLOT_BYTES;
+    if (storage->read_memory(storage->context, address, at->window, (size_t)length * MEMORY_SLOT_BYTES))
+        return UNMURA_ERROR_STORAGE;
+    reorder(at->window, length);
     return UNMURA_OK;
 }
 
-static unmura_result write_slot(walk *at, uint64_t count)
+static unmura_result empty_window(walk *at)
 {
-    uint32_t in_window = at->slot % WINDOW_SLOTS;
-    if (!at->counters->external) return um_write_entry(at->device, UM_COUNT_BYTES, count);
-    put_word(at->window + in_window * MEMORY_SLOT_BYTES, (uint32_t)count);
-    put_word(at->window + in_window * MEMORY_SLOT_BYTES + 4, (uint32_t)(count >> 32));
-    if (in_window < WINDOW_SLOTS - 1 && at->slot < at->slots - 1) return UNMURA_OK;
-    uint32_t address = at->counters->address + (at->slot - in_window) * MEMORY_SLOT_BYTES;
-    size_t size = (size_t)(in_window + 1) * MEMORY_SLOT_BYTES;
-    return at->storage->write_memory(at->storage->context, address, at->window, size) ? UNMURA_ERROR_STORAGE
-                                                                                       : UNMURA_OK;
+    const unmura_storage *storage = at->storage;
+    uint32_t length = (at->slot - 1) % WINDOW_SLOTS + 1;
+    if (!at->counters->external) {
+        for (uint32_t n = 0; n < length; n++) UM_TRY(um_write_entry(at->device, UM_COUNT_BYTES, at->window[n]));
+        return UNMURA_OK;
+    }
+    uint32_t address = at->counters->address + (at->slot - length) * MEMORY_SLOT_BYTES;
+    reorder(at->window, length);
+    if (storage->write_memory(storage->context, address, at->window, (size_t)length * MEMORY_SLOT_BYTES))
+        return UNMURA_ERROR_STORAGE;
+    return UNMURA_OK;
 }
 
-/* Without a `count`, the slot is padding: it is read and ignored, or written as 0. */
-static unmura_result move_slot(walk *at, uint64_t *count)
+/* A large panel has millions of slots, and its picture is black until they are restored, so these two are short. */
+static inline unmura_result read_slot(walk *at, uint64_t *count)
+{
+    if (at->slot % WINDOW_SLOTS == 0) UM_TRY(fill_window(at));
+    *count = at->window[at->slot++ % WINDOW_SLOTS] & FULL_COUNT;
+    return UNMURA_OK;
+}
+
+static inline unmura_result write_slot(walk *at, uint64_t count)
+{
+    at->window[at->slot++ % WINDOW_SLOTS] = count;
+    return at->slot % WINDOW_SLOTS && at->slot < at->slots ? UNMURA_OK : empty_window(at);
+}
+
+/* A checkpoint holds each cell once. The core may hold padding and copies of it, of which the first is read. */
+static unmura_result read_cell(walk *at, uint64_t *colours)
+{
+    const uint32_t used = at->device->colours, slots = at->counters->repeat * at->counters->per_cell;
+    uint64_t ignored;
+    for (uint32_t n = 0; n < slots && at->slot < at->row_end; n++)
+        UM_TRY(read_slot(at, n < used ? &colours[n] : &ignored));
+    return UNMURA_OK;
+}
+
+static unmura_result write_cell(walk *at, const uint64_t *colours)
+{
+    const uint32_t used = at->device->colours, per_cell = at->counters->per_cell;
+    for (uint32_t copy = 0; copy < at->counters->repeat && at->slot < at->row_end; copy++)
+        for (uint32_t n = 0; n < per_cell; n++) UM_TRY(write_slot(at, n < used ? colours[n] : 0));
+    return UNMURA_OK;
+}
+
+static unmura_result finish_row(walk *at, bool writing)
 {
     uint64_t padding = 0;
-    if (!count) count = &padding;
-    UM_TRY(at->writing ? write_slot(at, *count) : read_slot(at, count));
-    at->slot++;
-    return UNMURA_OK;
-}
-
-/* A checkpoint holds each cell once. The core may hold copies of it, of which the first is read. */
-static unmura_result move_cell(walk *at, uint64_t *colours)
-{
-    for (uint32_t copy = 0; copy < at->counters->repeat && at->slot < at->row_end; copy++)
-        for (uint32_t colour = 0; colour < at->counters->per_cell; colour++) {
-            bool used = colour < at->device->colours && (at->writing || copy == 0);
-            UM_TRY(move_slot(at, used ? &colours[colour] : NULL));
-        }
-    return UNMURA_OK;
-}
-
-static unmura_result finish_row(walk *at)
-{
-    while (at->slot < at->row_end) UM_TRY(move_slot(at, NULL));
+    while (at->slot < at->row_end) UM_TRY(writing ? write_slot(at, padding) : read_slot(at, &padding));
     at->row_end += at->counters->per_row;
     return UNMURA_OK;
 }
@@ -166,16 +182,16 @@ unmura_result um_save_counters(const unmura_device *device, const unmura_storage
     walk at;
     run each;
     *bytes = 0;
-    UM_TRY(begin_walk(&at, device, storage, counters, false));
+    UM_TRY(begin_walk(&at, device, storage, counters));
     for (uint32_t row = 0; row < counters->rows; row++) {
         for (uint32_t left = counters->columns; left; left -= each.length) {
             each.length = run_length(left);
-            for (uint32_t n = 0; n < each.length; n++) UM_TRY(move_cell(&at, each.cells[n]));
+            for (uint32_t n = 0; n < each.length; n++) UM_TRY(read_cell(&at, each.cells[n]));
             for (unsigned colour = 0; colour < device->colours; colour++)
                 *bytes += put_run(out, &each, colour, fraction);
             if (out) UM_TRY(out->result);
         }
-        UM_TRY(finish_row(&at));
+        UM_TRY(finish_row(&at, false));
     }
     return end_walk(&at);
 }
@@ -197,16 +213,16 @@ static unmura_result restore_row(walk *at, um_stream *in, const um_saved_cells *
         UM_TRY(get_cells(in, &each, at->device->colours, saved->in_runs));
         for (uint32_t n = 0; n < each.length; n++)
             for (uint32_t part = 0; part < saved->across && unfilled; part++, unfilled--)
-                UM_TRY(move_cell(at, each.cells[n]));
+                UM_TRY(write_cell(at, each.cells[n]));
     }
-    return finish_row(at);
+    return finish_row(at, true);
 }
 
 unmura_result um_restore_counters(const unmura_device *device, um_stream *in, const um_counters *counters,
                                   const um_saved_cells *saved)
 {
     walk at;
-    UM_TRY(begin_walk(&at, device, in->storage, counters, true));
+    UM_TRY(begin_walk(&at, device, in->storage, counters));
     while (at.slot < at.slots) {
         uint32_t offset = in->offset, crc_before = um_crc(in);
         UM_TRY(restore_row(&at, in, saved));
