@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+from litedram.core.controller import ControllerSettings
 from litespi import LiteSPI
 from litespi.ids import SpiNorFlashManufacturerIDs
 from litespi.opcodes import SpiNorFlashOpCodes as Codes
@@ -59,7 +60,11 @@ class ReferenceSoC(SoCCore):
             timer_uptime=True,
         )
         self.ddrphy = board.dram_phy
-        self.add_sdram(phy=board.dram_phy, module=board.dram_module, l2_cache_size=_L2_BYTES)
+        # LiteDRAM's default settings are one object, which a second SoC in this process would overwrite.
+        own = ControllerSettings()
+        self.add_sdram(
+            phy=board.dram_phy, module=board.dram_module, l2_cache_size=_L2_BYTES, controller_settings=own
+        )
         self._add_flash(board)
         self.uart_phy = UARTPHY(board.serial, board.system_hz, BAUD_RATE)
         self.uart = UART(self.uart_phy, rx_fifo_depth=_SERIAL_QUEUE, rx_fifo_rx_we=True)
