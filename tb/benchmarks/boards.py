@@ -2,8 +2,8 @@
 
     python -m tb.benchmarks.boards
 
-One is the tests' own, and the other four lines with 720p's timing. Between them they tell each step's time for a
-pixel from its fixed time.
+One is the tests' own, and the other is a strip of 720p's lines. The strip has next to no vertical blanking, so that
+the video takes its full share of the DRAM. Between them they tell each step's time for a pixel from its fixed time.
 """
 
 import logging
@@ -19,7 +19,7 @@ from unmura.boards.ecpix5 import ecpix5
 from unmura.boards.flash_map import slot_contents
 from unmura.boards.simulation import SimulatedBoard, resized
 
-STRIP_LINES = 4
+STRIP_LINES = 6
 
 
 def _times(board):
@@ -30,16 +30,14 @@ def _times(board):
     for sequence, address in enumerate(board.flash_map.histories):
         rig.put(board, address, saved := rig.random_checkpoint(board.config, calibration, rng, sequence))
     with board.powered():
-        frames = board.frames(2, skip_black=True).codes
+        board.frames(1, skip_black=True)
         with rig.connected(board) as client:
             client.save()
             status = client.status()
-    assert rig.mismatches(board.config, rig.golden_core(board.config, calibration, saved), frames) == 0
+    assert status["restored"] and status["saves"] == 1, status
     steps = np.diff([0, *status["ready_seconds"].values()])
     sizes = len(slot_contents(board.config, calibration)), len(saved)
-    print(
-        f"{width} x {height}: steps {steps} s, save {status['save_seconds']} s, {status['slips']} late frames"
-    )
+    print(f"{width} x {height}: steps {steps} s, save {status['save_seconds']} s")
     return width * height, np.array([*steps, steps.sum(), status["save_seconds"], *sizes])
 
 

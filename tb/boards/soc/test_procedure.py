@@ -8,11 +8,13 @@ import numpy as np
 from PIL import Image
 
 from tb.boards.soc import rig
+from tb.host.demura.rig import correct
 from unmura.boards.patterns import Kind, Pattern, draw
 from unmura.host.ageing import checkpoint
+from unmura.host.captures.light import Captures
 from unmura.host.demura.api import fit_demura
 from unmura.host.files.calibration import load_calibration
-from unmura.host.photo.patterns import patterns
+from unmura.host.photo.patterns import default_levels, patterns
 from unmura.sim.camera import Camera
 from unmura.sim.panel import Panel, spread
 
@@ -28,6 +30,20 @@ def _spreads(board, host, panel, view):
     return np.array(spreads)
 
 
+def _photograph(camera, panel, name, drive):
+    """As the manual advises: dark greys are exposed for longer, and each exposure has its own dark frame."""
+    for milliseconds in (10, 160) if name == "dark" else (160,) if drive.max() <= 64 else (10,):
+        photograph = camera.photograph(panel.light(drive), milliseconds * 0.015)
+        np.save(f"captures/{name}_{milliseconds}ms.npy", photograph)
+
+
+def _best_spreads(config, panel):
+    """What a table of this size leaves when it is fitted to the panel's true light, through the golden model."""
+    exact = Captures({level: panel.light(level) for level in default_levels(config)})
+    best = correct(config, panel, captures=exact)
+    return np.array([spread(best.light(grey), panel.healthy) for grey in GREYS])
+
+
 def test_photograph_fit_upload_and_power_cycle(board, host, seed):
     config = rig.resized(rig.FULL_SIZE, *board.board.size)  # the user's own, not the board's
     panel, camera = Panel(config.video, seed=seed), Camera(config.video, seed=seed)
@@ -40,7 +56,7 @@ def test_photograph_fit_upload_and_power_cycle(board, host, seed):
         for name, wanted in patterns(config).items():
             drive = np.asarray(Image.open(f"screens/{name}.ppm"))
             assert np.array_equal(drive, wanted), name
-            np.save(f"captures/{name}.npy", camera.photograph(panel.light(drive), 0.15))
+            _photograph(camera, panel, name, drive)
         assert np.array_equal(board.frames(1).codes[0], draw(config.video, rig.CARD))
 
         fit_demura(config, Path("captures"), Path("panel.cal"))
@@ -66,8 +82,10 @@ def test_photograph_fit_upload_and_power_cycle(board, host, seed):
     after = checkpoint.load_checkpoint("after", config)
     assert after.sequence == 1 and np.array_equal(after.history.counts, before.counts)
     assert (status["restored"], status["saves"], status["slips"]) == (True, 1, 0)
+    best = _best_spreads(config, panel)
     print(f"Spread in % at greys {GREYS}: {uncorrected.round(2)} uncorrected, {corrected.round(2)} corrected")
-    assert (corrected < uncorrected / 2.5).all()
+    print(f"The same table, fitted to the true light: {best.round(2)}")
+    assert (corrected < uncorrected / 2).all() and corrected.mean() < 1.15 * best.mean()
 
 
 def test_the_button_and_the_views(board, host, rng):
