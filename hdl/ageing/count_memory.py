@@ -202,14 +202,14 @@ class CountMemory(wiring.Component):
     def _gather_counts(self, m: Module, region: wiring.PureInterface, wanted: Signal) -> None:
         count = Cat(self.port.count, Const(0, _SLOT_BITS - COUNT.bits))
         word, enable, full = _gathered(
-            m, "counts", self._slots_per_beat, self.port.put, count, self.port.skip
+            m, "counts", self._slots_per_beat, self.port.put, count, self.port.skip, wanted
         )
         second_half = Signal()
         if self._beats_per_slot > 1:
             m.d.sync += second_half.eq(full)
             word = word.word_select(second_half, len(region.data))
         m.d.comb += [
-            region.push.eq((full | second_half) & wanted),
+            region.push.eq(full | second_half),
             region.data.eq(word),
             region.enable.eq(enable),
         ]
@@ -227,14 +227,14 @@ class CountMemory(wiring.Component):
 
 
 def _gathered(
-    m: Module, name: str, count: int, put: Value, part: Value, skip: Value
+    m: Module, name: str, count: int, put: Value, part: Value, skip: Value, wanted: Value | int = 1
 ) -> tuple[Value, Value, Value]:
-    """The last `count` parts, the first lowest; which were not skipped; and a pulse after every `count`."""
+    """The last `count` parts, the first lowest; which were not skipped; and if `wanted`, a pulse after each `count`."""
     word = Signal(count * len(part), name=name, reset_less=True)
     kept = Signal(count, name=f"{name}_kept", reset_less=True)
     full = Signal(name=f"{name}_full")
     _, last = wrapping_counter(m, count, f"{name}_place", step=put, clear=0)
-    m.d.sync += full.eq(put & last)
+    m.d.sync += full.eq(put & last & wanted)
     with m.If(put):
         m.d.sync += [word.eq(Cat(word[len(part) :], part)), kept.eq(Cat(kept[1:], ~skip))]
     return word, kept, full

@@ -19,9 +19,9 @@ _ADDRESS_PINS, _DATA_PINS = 14, 18
 #: Synthesis may make a smaller ROM of LUTs.
 _LEAST_ROM_BITS = 4096
 _MODULE = """
-// The word at read_address, two clocks later.
-module \\{name} (clk, write, write_address, write_data, read_address, read_data);
-  input clk, write;
+// The word at read_address, two clocks of `read` later.
+module \\{name} (clk, write, write_address, write_data, read, read_address, read_data);
+  input clk, write, read;
   input [{address_top}:0] write_address, read_address;
   input [{top}:0] write_data;
   output [{top}:0] read_data;
@@ -38,8 +38,8 @@ module \\{name} (clk, write, write_address, write_data, read_address, read_data)
 {contents}  end
   always @(posedge clk) begin
     if (write) words[write_address] <= write_data;
-    word <= words[read_address];
-    later_word <= word;
+    if (read) word <= words[read_address];
+    if (read) later_word <= word;
   end
   assign read_data = later_word;
 `endif
@@ -66,7 +66,7 @@ _FORWARDED = """\
 def use_ram_blocks(netlist: _nir.Netlist, stem: str) -> str:
     """Changes `netlist` in place. Returns the Verilog of the modules that it now needs, named after `stem`.
 
-    A RAM is left to synthesis unless it is read in every clock, into a register and nowhere else.
+    A RAM is left to synthesis unless it is read into a register and nowhere else, with one enable for both.
     """
     cells, ports, registers = netlist.cells, defaultdict(list), {}
     readers = Counter(
@@ -76,7 +76,7 @@ def use_ram_blocks(netlist: _nir.Netlist, stem: str) -> str:
         if isinstance(cell, _nir.SyncWritePort | _nir.SyncReadPort | _nir.AsyncReadPort):
             ports[cell.memory].append(index)
         elif isinstance(cell, _nir.FlipFlop) and (cell.clk_edge, cell.arst, cell.init) == ("pos", 0, 0):
-            registers[cell.module_idx, cell.clk, tuple(cell.data)] = index
+            registers[cell.module_idx, cell.clk, *_loading(cells, index)] = index
 
     names: dict[str, str] = {}
     for index, own in ports.items():
@@ -86,18 +86,36 @@ def use_ram_blocks(netlist: _nir.Netlist, stem: str) -> str:
         if not (len(reads) == 1 and len(own) == 1 + len(writes) and _suits(ram, cells[reads[0]], writes)):
             continue
         read, word = cells[reads[0]], tuple(_nir.Net.from_cell(reads[0], bit) for bit in range(ram.width))
-        register = registers.get((ram.module_idx, read.clk, word))
+        register = registers.get((ram.module_idx, read.clk, tuple(_nir.Value(read.en)), word))
         if register is None or readers[reads[0]] > 1:
+            continue
+        choosers = {cells[register].data[0].cell} - {reads[0]}
+        if any(readers[each] > 1 for each in choosers):
             continue
         text = _module(ram, len(read.addr), is_written=bool(writes))
         name = names.setdefault(text, f"{stem}_{len(names)}")
         cells[register] = _instance(name, ram, read, writes)
-        _remove(netlist, netlist.modules[ram.module_idx], {index, *own})
+        _remove(netlist, netlist.modules[ram.module_idx], {index, *own, *choosers})
     return "".join(text.replace("\\NAME", f"\\{name}", 1) for text, name in names.items())
 
 
 def has_ram_blocks(verilog: str) -> bool:
     return "DP16KD #(" in verilog
+
+
+def _loading(cells: Sequence[_nir.Cell], register: int) -> tuple[tuple[_nir.Net, ...], tuple[_nir.Net, ...]]:
+    """The register's enable, and what it takes then. Only `Mux(enable, taken, register)` counts as an enable."""
+
+    def outputs(index: int) -> tuple[_nir.Net, ...]:
+        return tuple(_nir.Net.from_cell(index, bit) for bit in range(len(data)))
+
+    data = tuple(cells[register].data)
+    chooser = cells[data[0].cell] if data and data[0].is_cell else None
+    if isinstance(chooser, _nir.Operator) and chooser.operator == "m" and data == outputs(data[0].cell):
+        enable, taken, kept = map(tuple, chooser.inputs)
+        if kept == outputs(register):
+            return enable, taken
+    return tuple(_nir.Value.ones(1)), data
 
 
 def _suits(ram: _nir.Memory, read: _nir.SyncReadPort, writes: Sequence[_nir.SyncWritePort]) -> bool:
@@ -109,7 +127,7 @@ def _suits(ram: _nir.Memory, read: _nir.SyncReadPort, writes: Sequence[_nir.Sync
     return (
         ram.depth <= max(_SHAPES.values())
         and ceil_div(ram.width, _block_width(ram)) == fewest
-        and read.en == 1
+        and (read.en == 1 or "no_rw_check" in ram.attributes)  # a write that is passed round cannot wait
         and not read.transparent_for
         and len(writes) <= 1
         and all(len(set(each.en)) == 1 for each in writes)
@@ -134,6 +152,7 @@ def _instance(
         "write": writes[0].en[:1] if writes else _nir.Value.zeros(1),
         "write_address": writes[0].addr if writes else _nir.Value.zeros(len(read.addr)),
         "write_data": writes[0].data if writes else _nir.Value.zeros(ram.width),
+        "read": [read.en],
         "read_address": read.addr,
     }
     return _nir.Instance(
@@ -178,9 +197,9 @@ def _block(words: Sequence[int], bits: range, width: int, address_bits: int) -> 
     is_double, spare = width > _DATA_PINS, _ADDRESS_PINS - (_SHAPES[width] - 1).bit_length()
     settings = [f'.DATA_WIDTH_{port}({width}), .REGMODE_{port}("OUTREG")' for port in "AB"]
     settings += ['.GSR("AUTO")', *_initial_values([word >> bits.start for word in words], width)]
-    pins = {"WEA": "1'b1" if is_double else "store", "WEB": "1'b0"}
+    pins = {"WEA": "1'b1" if is_double else "store", "WEB": "1'b0", "CEA": "1'b1", "CEB": "read"}
     for port, address in (("A", "place"), ("B", "read_address")):
-        pins |= {f"CLK{port}": "clk", f"CE{port}": "1'b1", f"OCE{port}": "1'b1", f"RST{port}": "1'b0"}
+        pins |= {f"CLK{port}": "clk", f"OCE{port}": "read", f"RST{port}": "1'b0"}
         pins |= {f"CS{port}{n}": "1'b0" for n in range(3)}
         pins |= {f"AD{port}{n}": "1'b0" for n in range(_ADDRESS_PINS)}
         pins |= {f"AD{port}{spare + n}": f"{address}[{n}]" for n in range(address_bits)}

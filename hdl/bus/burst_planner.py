@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.config import MEMORY_ADDRESS_BITS, PAGE_BYTES
 from ...spec.formats import ceil_div, power_of_two_at_least
-from ..stream.pipeline import staged
+from ..stream.pipeline import exceeds, staged
 from .allowance import difference
 from .ports import read_port
 
@@ -87,7 +87,7 @@ class BurstPlanner(wiring.Component):
         m.d.sync += [
             phase.eq(phase.rotate_left(1)),
             settled.eq(1),
-            has_room.eq(settled & (in_use <= most) & (in_flight <= most)),
+            has_room.eq(settled & ~exceeds(in_use, most) & ~exceeds(in_flight, most)),
             passed.eq(settled & (in_use <= -self._passed)),
             drained.eq(in_flight == 0),
             issue.eq(phase[0] & may_ask & ~self.flushing & ~self.flush),

@@ -136,7 +136,10 @@ class BurstWriter(wiring.Component):
         ]
         with m.If(start):
             m.d.sync += claimed.eq(claimed + bursts.payload.length + 1)
+        m.d.sync += word.eq(
+            Mux(advance, reader.data, word)
+        )  # in this form, it can be a RAM block's own register
         with m.If(advance):
-            m.d.sync += [word.eq(reader.data), port.sent.eq(port.sent + reading)]
+            m.d.sync += port.sent.eq(port.sent + reading)
         strobe = Cat(bit.replicate(region.part_bytes) for bit in word[self._bus_bits :])
         return splitter, complete, Cat(word[: self._bus_bits], strobe)

@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.formats import CORRECTED, GAIN, WORKING
-from ..stream.pipeline import staged
+from ..stream.pipeline import exceeds, staged
 from .corrector import Corrector
 from .decoder import COEFFICIENTS
 
@@ -47,7 +47,7 @@ class CappedCorrector(wiring.Component):
         m = Module()
         m.submodules.wanted = wanted = Corrector()
         m.submodules.ceiling = ceiling = Corrector()
-        has_room = staged(m, self.coefficients.gain < self.cap, "has_room")
+        has_room = staged(m, exceeds(self.cap, self.coefficients.gain), "has_room")
         cap, early = staged(m, self.cap, "cap"), staged(m, self.coefficients, "early")
         coefficients = staged(m, early, "coefficients")
         m.d.comb += [
@@ -57,7 +57,7 @@ class CappedCorrector(wiring.Component):
             ceiling.coefficients.gain.eq(staged(m, Mux(has_room, cap, early.gain), "most")),
             ceiling.coefficients.offset.eq(coefficients.offset),
         ]
-        over = staged(m, wanted.corrected > ceiling.corrected, "over")
+        over = staged(m, exceeds(wanted.corrected, ceiling.corrected), "over")
         capped = over & staged(m, cap.any(), "has_cap", Corrector.latency + 2)
         lower = Mux(capped, staged(m, ceiling.corrected, "limit"), staged(m, wanted.corrected, "unlimited"))
         m.d.comb += [

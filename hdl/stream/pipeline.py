@@ -97,6 +97,11 @@ def selected(choices: Iterable[tuple[Value, Value | int]]) -> Value:
     return result
 
 
+def exceeds(value: Value, limit: Value | int) -> Value:
+    """value > limit, on a carry chain. Yosys makes a comparison of LUTs, four or five deep, for an ECP5."""
+    return (limit - value)[-1]
+
+
 def saturated(value: Value, bits: int, *, signed: bool = False) -> Value:
     """`value` limited to `bits` bits, by looking at its top bits rather than by comparing."""
     negative = value[-1] if value.shape().signed else 0

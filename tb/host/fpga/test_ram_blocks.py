@@ -1,7 +1,7 @@
 """The RAM blocks that `fpga = "ecp5"` instantiates, against the plain Verilog and against Yosys' own mapping of it."""
 
 import pytest
-from amaranth import Cat, Module
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -14,11 +14,13 @@ from unmura.sim.tools import run_tool
 
 #: Width and depth, for each of a block's word widths, and for a word that takes several blocks.
 SHAPES = [(1, 64), (2, 128), (3, 4096), (9, 2048), (17, 1024), (36, 512), (40, 64)]
-WIDTH = sum(width for width, _ in SHAPES) + 20 + 5 + 8
+#: These are read only in some clocks.
+QUEUES = [(36, 64), (9, 64)]
+WIDTH = sum(width for width, _ in QUEUES + SHAPES) + 20 + 5 + 8
 
 
 class Rams(wiring.Component):
-    """Each shape, a ROM, one that may be read where it is written, and one that has no register after it."""
+    """Each queue and shape, a ROM, one that may be read where it is written, and one that has no register after it."""
 
     write: In(1)
     to: In(14)
@@ -27,7 +29,7 @@ class Rams(wiring.Component):
     found: Out(WIDTH)
 
     def __init__(self, rng):
-        kinds = [(*shape, ram_attributes()) for shape in SHAPES]
+        kinds = [(*shape, ram_attributes()) for shape in QUEUES + SHAPES]
         kinds += [(20, 256, None), (5, 4, {"ram_style": "block"}), (8, 64, ram_attributes())]
         self.kinds = [(*kind, rng.integers(1 << kind[0], size=kind[1]).tolist()) for kind in kinds]
         super().__init__()
@@ -43,7 +45,12 @@ class Rams(wiring.Component):
                 m.d.comb += [port.en.eq(self.write), port.addr.eq(self.to), port.data.eq(self.word)]
             port = ram.read_port()
             m.d.comb += port.addr.eq(self.source)
-            found.append(staged(m, port.data, f"found_{number}", int(number < len(self.kinds) - 1)))
+            if number < len(QUEUES):
+                found.append(held := Signal(width, name=f"held_{number}", reset_less=True))
+                m.d.comb += port.en.eq(self.word[-1])
+                m.d.sync += held.eq(Mux(self.word[-1], port.data, held))
+            else:
+                found.append(staged(m, port.data, f"found_{number}", int(number < len(self.kinds) - 1)))
         m.d.comb += self.found.eq(Cat(found))
         return m
 
@@ -82,7 +89,7 @@ def test_instantiated_ram_blocks_behave_as_the_plain_verilog_does(icarus, tmp_pa
     assert len(set(wanted)) > 300 and "x" not in "".join(wanted)
     for debug in (False, True):
         named = to_verilog(rams, "top", debug=debug, fpga="ecp5")
-        assert named.verilog.count("DP16KD #(") == len(SHAPES) + 1 + 2
+        assert named.verilog.count("DP16KD #(") == len(QUEUES + SHAPES) + 1 + 2
         assert simulated(named.verilog, steps, tmp_path) == wanted
         assert simulated(as_synthesis_sees_it(named).verilog, steps, tmp_path) == wanted
 
@@ -93,5 +100,5 @@ def test_instantiated_ram_blocks_behave_as_the_plain_verilog_does(icarus, tmp_pa
     )
     run_yowasp("yosys", ["-q", "-p", script], tmp_path)
     mapped = (tmp_path / "mapped.v").read_text()
-    assert mapped.count("DP16KD #(") >= len(SHAPES) + 1
+    assert mapped.count("DP16KD #(") >= len(QUEUES + SHAPES) + 1
     assert simulated(MODELS + mapped, steps, tmp_path) == wanted
