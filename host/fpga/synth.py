@@ -22,7 +22,7 @@ from ...sim.tools import run_tool
 from ...spec.config import Config
 from ...spec.errors import InputError, ToolError, require
 from ..progress import stage
-from .dsp_registers import pack_dsp_file
+from .dsp_registers import pack_dsp_registers
 from .timing import Report, Step, clock_rates, critical_path, path_table
 
 
@@ -39,6 +39,8 @@ _SHALLOW_LOGIC = 'scratchpad -set abc9.script "+&scorr; &sweep; &dc2; &dch -f -r
 _TUNED_SCRIPT = f"{_SHALLOW_LOGIC}\nsynth_ecp5 -nowidelut"
 # The static placer keeps flip-flops beside their multipliers and RAMs, which the default one does not.
 _TUNED_PLACER = "--placer static"
+# It also drags a reset's synchroniser towards its pin, a whole chip away from the flip-flops that it resets.
+_MIDDLES = {"ecp5-25f": "X36/Y27", "ecp5-45f": "X46/Y36", "ecp5-85f": "X60/Y48"}
 FLOWS = ("tuned", "stock")
 SPEED_GRADES = (6, 7, 8)
 _FAMILIES = {
@@ -169,7 +171,8 @@ def synthesize(
     """Without `device`, an ECP5 45F, or an 85F if that is too small. `folder` keeps the netlist and the logs.
 
     `speed` is an ECP5's grade, 8 unless given. The `flow` "stock" is plain `synth_ecp5` and nextpnr's defaults, and
-    "tuned" adds an ABC script, `pack_dsp_file` and another placer. Other families only have a stock flow.
+    "tuned" adds an ABC script, `pack_dsp_file`, another placer and a place for the reset's synchroniser. Other
+    families only have a stock flow.
 
     The core has more ports than a package has pins, so each port gets a flip-flop in place of one. Paths
     through the ports are timed; those flip-flops are not counted.
@@ -191,6 +194,8 @@ def synthesize(
                 cells.get("DP16KD", 0) <= _RAMS_IN_45F and cells.get("MULT18X18D", 0) <= _MULTIPLIERS_IN_45F
             )
             device = "ecp5-45f" if fits else "ecp5-85f"
+        if is_tuned:
+            _tune(folder / "netlist.json", f"{design.name}_pins", device)
         if not DEVICES[device][1]:
             cells["RAMB36E1"] = 2 * cells.get("RAMB36E1", 0)
             return Synthesis(device, *_counts(family, cells))
@@ -247,9 +252,15 @@ def _map(design: Design, family: str, folder: Path, *, placed: bool, is_tuned: b
     with stage(f"Synthesising for {family}"):
         # That warning is all that Yosys says when it has dropped a multiplier.
         run_yowasp("yosys", ["-q", "-e", "Driver-driver conflict", "-l", "yosys.log", "synth.ys"], folder)
-    if is_tuned:
-        pack_dsp_file(folder / "netlist.json", folder / "netlist.json")
     return json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"]
+
+
+def _tune(path: Path, top: str, device: str) -> None:
+    netlist = json.loads(path.read_bytes())
+    pack_dsp_registers(netlist)
+    last_stage = netlist["modules"][top]["cells"][f"reset_{_RESET_STAGES - 1}"]
+    last_stage["attributes"]["BEL"] = f"{_MIDDLES[device]}/SLICEA.FF0"
+    path.write_text(json.dumps(netlist))
 
 
 def _domains(design: Design) -> dict[str, list[Port]]:
