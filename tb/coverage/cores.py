@@ -19,12 +19,34 @@ FIXTURE = make_config(
 )
 #: The nearest inverse on knots, and no curves.
 COLUMN_ONLY = make_config(5, 4, "rgb", 6, 7, column={"knots": 5, "groups": 4, "inverse": "nearest"})
+#: A codebook, dither, a counter for each pixel and a learnt curve, with a clock for each bus.
+THREE_CLOCKS = make_config(
+    9,
+    5,
+    "rgb",
+    8,
+    6,
+    demura={"memory": "external", "index_bits": [3, 4, 2], "segments": 2},
+    column={"knots": [0, 9, 63], "curve": "mean", "chain": "single"}
+    | {"drivers": "shifted", "readout": "parallel"},
+    ageing={"block": [1, 1], "memory": "external", "levels": "packed", "patches": 2, "patch_subpixels": 2},
+    dither={"bits": 3},
+    memory={"bus_bits": 64, "burst_beats": 8, "address_bits": 40},
+    clocks={"memory": "separate", "registers": "separate"},
+)
 
-CORES = {"external": EXTERNAL, "on chip": ON_CHIP, "fixture": FIXTURE, "column only": COLUMN_ONLY}
+CORES = {
+    "external": EXTERNAL,
+    "on chip": ON_CHIP,
+    "fixture": FIXTURE,
+    "column only": COLUMN_ONLY,
+    "three clocks": THREE_CLOCKS,
+}
 #: What each does in a round, after it has been through one episode of every kind.
 EPISODES = {
     "external": ["live", "reset", "failing", "live_counting"],
     "on chip": ["plain", "calibrate", "sense", "sense", "long sense"],
     "fixture": [*["calibrate"] * 3, "reset", "plain"],
     "column only": ["calibrate", "calibrate"],
+    "three clocks": ["plain", "calibrate", "reset", "reset", "live", "failing_counting"],
 }

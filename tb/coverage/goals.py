@@ -10,6 +10,7 @@ _COVER_POINTS = {
         *(f"frame: {kind}" for kind in ("whole", "cut by a reset", *FRAMING_ERRORS)),
         "input stalled in mid-frame",
         "reset with beats in the pipeline",
+        "frame blanked",
     ],
     "bus": [
         "setting written while video flows",
@@ -20,15 +21,18 @@ _COVER_POINTS = {
         "refused: table access out of range, or partial",
         "refused: write to a table in use",
         "irq raised",
+        "reset of the core alone",
     ],
     "curves": ["curves rewritten while bypassed"],
     "demura": [
         "exception half switched",
+        "codebook half switched",
         "external table switched",
         "external table switched under never_stall",
         "demura: pixels go without, for memory_late",
         "demura: pixels go without, for memory_error",
     ],
+    "dither": ["frame dithered at a later phase"],
     "column": [
         "column table rewritten while bypassed",
         "video flows during a column calibration",

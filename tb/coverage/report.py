@@ -9,6 +9,7 @@ LEAST_DECISION_SHARE = 0.95
 _BLOCKS = {
     "ageing": "ageing|panel_timing",
     "column": "column",
+    "dither": "dither",
     "demura": "demura",
     "curves": "curve|rescaler|multiplier",
     "bus": "^(bus|bridge|registers|table_port|memory_master)",

@@ -11,12 +11,13 @@ EVERY_BLOCK = make_config(
     12,
     6,
     "rgb",
-    6,
     8,
+    6,
     demura={"index_bits": 3, "segments": 2, "memory": "external"},
-    column={"knots": 3},
+    column={"knots": 3, "curve": "mean"},
     ageing={"block": [1, 1], "memory": "external", "patches": 2, "patch_subpixels": 2}
     | {"levels": "packed", "heat_grid": [3, 2]},
     dither={"bits": 3},
-    memory={"bus_bits": 64},
+    memory={"bus_bits": 64, "address_bits": 40},
+    clocks={"memory": "separate", "registers": "separate"},
 )

@@ -72,5 +72,16 @@ def describe(config):
         f"column {column.knots} {column.comparator}",
         f"ageing {ageing.memory} {ageing.block[0]}×{ageing.block[1]}",
     ]
-    parts += ["codebook"] * bool(demura.index_bits) + ["dither"] * bool(config.dither)
-    return ", ".join(parts + [f"bus {config.memory.bus_bits}"] * config.has_memory_port)
+    options = {
+        "codebook": demura.index_bits,
+        "dither": config.dither,
+        "mean curve": column.curve == "mean",
+        "tapped curve": column.taps,
+        "single chain": column.chain == "single",
+        "packed levels": ageing.levels == "packed",
+        "heat grid": ageing.heat_grid,
+        f"bus {config.memory.bus_bits}": config.has_memory_port,
+        f"{config.memory.address_bits}-bit addresses": config.has_memory_port,
+        f"own clock for {' and '.join(config.separate_buses)}": config.separate_buses,
+    }
+    return ", ".join(parts + [name for name, built in options.items() if built])

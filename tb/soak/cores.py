@@ -89,6 +89,9 @@ def _drawn(rng):
         "chain": one_of("separate", "separate", "single"),
         "curve": one_of([], [], [[0.25, 0.38], [0.5, 0.6]]),
     }
+    # Learning the mean takes 64 readings for each code, and the simulated circuits are slow.
+    if output_bits <= 7 and rng.random() < 0.4:
+        column |= {"curve": "mean", "staircase": "own"}
     if full:
         column["entry_bits"] = one_of(0, 0, between(3, 8))
     elif rng.random() < 0.3:
