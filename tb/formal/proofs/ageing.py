@@ -92,6 +92,7 @@ def sense_in_blank(b):
     b.check(_SCAN_OFF, ~pins.panel_goe, when=sensing)
     b.hint(regs.ageing_panel_scan.start, 1)
     b.hint(regs.ageing_panel_scan.end, 4)
+    b.hint(block.test.wanted, 0)
     slot_rules(b, b.assume, EVERY_BLOCK.video, block.picture_slot)
     stray_line = SLOT.const({"valid": 1, "last": 1})
     b.hint(block.picture_slot, Mux(b.free("chance", 5).all(), stray_line, 0))
