@@ -17,7 +17,7 @@ FIXTURE = make_config(
     ageing={"block": [1, 1], "memory": "external", "patches": 2, "patch_subpixels": 2},
     memory={"bus_bits": 32, "burst_beats": 4, "base_address": 0xA5A5C000},
 )
-#: The nearest inverse on knots, and no curves.
+#: The nearest inverse on breakpoints, and no curves.
 COLUMN_ONLY = make_config(5, 4, "rgb", 6, 7, column={"knots": 5, "groups": 4, "inverse": "nearest"})
 #: A codebook, dither, a counter for each pixel and a learnt curve, with a clock for each bus.
 THREE_CLOCKS = make_config(
@@ -45,8 +45,8 @@ CORES = {
 #: What each does in a round, after it has been through one episode of every kind.
 EPISODES = {
     "external": ["live", "reset", "failing", "live_counting"],
-    "on chip": ["plain", "calibrate", "sense", "sense", "long sense"],
+    "on chip": ["plain", "calibrate", *["sense"] * 4, "long sense"],
     "fixture": [*["calibrate"] * 3, "reset", "plain"],
-    "column only": ["calibrate", "calibrate"],
+    "column only": ["calibrate", "calibrate", *["reset"] * 4],
     "three clocks": ["plain", "calibrate", "reset", "reset", "live", "failing_counting"],
 }

@@ -51,5 +51,17 @@ async def it_is_granted_once_no_row_is_on_and_then_sends_lines(dut):
     assert read(dut, "test_granted", "taken") == (0, 1)
 
 
+@bench
+async def a_line_that_is_given_up_is_not_latched(dut):
+    await start(dut)
+    await settled(dut, test_wanted=1, blank=1)
+    await until(dut, "test_granted")
+    await clocked(dut, test_send=1, test_code=5)
+    assert read(dut, *OUTPUTS) == (1, 0, 1, 5 * 65)
+    for _ in range(8):
+        await clocked(dut, test_send=0)
+        assert read(dut, *OUTPUTS, "test_sent") == (0, 0, 0, 0, 0)
+
+
 def test_panel_takeover(run_bench):
     run_bench(PanelTakeover(VIDEO))
