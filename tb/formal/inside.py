@@ -3,8 +3,9 @@
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
-from amaranth import Const, Signal, Value
+from amaranth import Cat, Const, Signal, Value
 from amaranth.hdl import MemoryInstance
+from amaranth.hdl._xfrm import LHSMaskCollector
 from amaranth.lib.wiring import In
 
 #: Among the patterns to cut: every RAM, so that a read may return anything.
@@ -86,12 +87,15 @@ class Inside:
         origins = self._find("submodule", self._parts, path).origins
         return next(each for each in origins if hasattr(each, "signature"))
 
-    def control_registers(self, path):
-        """Every register with a reset, in the submodule at `path` and those below it."""
+    def as_after_reset(self, path):
+        """Whether every register with a reset has that value, in the submodule at `path` and those below it."""
         self._find("submodule", self._parts, path)
         parts = [part for name, part in self._parts.items() if f"{name}.".startswith(f"{path}.")]
-        clocked = [part.statements["sync"] for part in parts if "sync" in part.statements]
-        return [each for statements in clocked for each in statements._lhs_signals() if not each.reset_less]
+        clocked = LHSMaskCollector()  # by bit, since some fields of a struct may be plain logic
+        for part in parts:
+            clocked.visit_stmt(part.statements.get("sync", []))
+        chunks = [(each, slice(low, high)) for each, low, high in clocked.chunks() if not each.reset_less]
+        return Cat(each[bits] == Const(each.init, len(each))[bits] for each, bits in chunks).all()
 
     def memory(self, path):
         """(write enable, write address, read enable, read address) of a RAM with one port of each kind."""

@@ -126,8 +126,7 @@ def _abort(b, config):
     b.hint(command.start, b.free("rarely", 6).all())
 
     outputs = Cat(getattr(block.pins, pin.name) for pin in pins(ColumnLayout.of(config)) if pin.output)
-    registers = inside.control_registers("engine")
-    as_reset = Cat(each == each.init for each in registers).all()
+    as_reset = inside.as_after_reset("engine")
     stopping = b.flag("stopping", set=command.abort & busy & ~as_reset, clear=as_reset)
     within(b, _IDLE, _PIN_CLOCKS, stopping)
     stopped = b.flag("stopped", set=command.abort & busy, clear=command.start & ~busy)
