@@ -221,6 +221,9 @@ def init_command(
     dram_bits: Annotated[
         int | None, typer.Option(help="The DRAM's data width, for litedram and mig.", show_default="16")
     ] = None,
+    fpga: Annotated[
+        str, typer.Option(metavar="any|ecp5", help="ecp5 instantiates that family's DSP and RAM blocks.")
+    ] = "any",
 ) -> None:
     """Write a commented configuration for a panel. It states the memory, bandwidth and clock needed."""
     config = init(
@@ -240,6 +243,7 @@ def init_command(
         memory=memory,
         memory_mhz=memory_clock,
         dram_bits=dram_bits,
+        fpga=fpga.lower(),
     )
     figures = budget(config, refresh, controller(memory, memory_clock, dram_bits))
     typer.echo("\n".join([f"Wrote {output}", *figures.lines()]))

@@ -53,6 +53,7 @@ def init(
     memory: str | None = None,
     memory_mhz: float | None = None,
     dram_bits: int | None = None,
+    fpga: str = "any",
 ) -> Config:
     """Writes a commented configuration, and returns it. An existing file is replaced only with `force`.
 
@@ -70,7 +71,8 @@ def init(
         needed = clock_mhz(picture, refresh_hz)
         pixels_per_clock = next((lanes for lanes in (1, 2) if needed / lanes <= DESIGN_MHZ), 4)
     video["pixels_per_clock"] = pixels_per_clock
-    tables: dict[str, Any] = {"name": name, "video": video, **{block: {} for block in blocks}}
+    tables: dict[str, Any] = {"name": name, "fpga": fpga, "video": video}
+    tables |= {block: {} for block in blocks}
     if "ageing" in blocks:
         video["start_blanked"] = True
         heat_grid = _HEAT_GRID if width >= height else _HEAT_GRID[::-1]

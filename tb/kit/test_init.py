@@ -98,3 +98,12 @@ def test_it_overwrites_only_when_told_to(unmura):
 def test_bad_input_writes_nothing(unmura, arguments, message):
     assert message in unmura(f"init {arguments}", status=2)
     assert not list(Path().iterdir())
+
+
+def test_it_writes_the_1080p_example_that_the_clock_rates_are_for(unmura, tmp_path):
+    unmura("init 1920x1080 --column --ageing --dither --fpga ECP5 --name unmura_1080p -o panel.toml")
+    assert load_config(tmp_path / "panel.toml") == load_config(
+        Path(__file__).parents[2] / "examples/1080p.toml"
+    )
+    assert "fpga" in unmura("init 1920x1080 --fpga artix -o other.toml", 2)
+    assert not (tmp_path / "other.toml").exists()
