@@ -41,7 +41,8 @@ class Meter:
 
     def __init__(self, config, seed):
         design, self._probes = probed_design(config)
-        self.session = Session(config, seed, design=design, coverage=True)
+        # The run is short, so the ADC has to fail more often than in a soak.
+        self.session = Session(config, seed, design=design, coverage=True, adc_works=0.6)
 
     def episode(self, name):
         """A kind of episode, perhaps with "long" in front: so long that an ageing job ends while video flows."""

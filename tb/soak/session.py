@@ -31,9 +31,9 @@ CALM = Conditions(hang_clocks=PATIENCE)
 class Session:
     """Raises AssertionError or SimulationError at the first thing that is wrong."""
 
-    def __init__(self, config, seed, *, beats=100_000, design=None, pins=(), coverage=False):
+    def __init__(self, config, seed, *, beats=100_000, design=None, pins=(), coverage=False, adc_works=0.9):
         """`beats` is the most that one episode sends. `design` stands in for the core's own Verilog, and
-        `pins` gives the values of any inputs that it has added.
+        `pins` gives the values of any inputs that it has added. The ADC works in a share `adc_works` of the jobs.
         """
         self._config, self.beats, self._rng = config, beats, np.random.default_rng(seed)
         self.harness = harness = Harness(
@@ -52,7 +52,7 @@ class Session:
         self.corners = link.corners
         self._settings = SettingsHost(link)
         self._columns = ColumnHost(link, self._settings) if config.column else None
-        self._wear = WearHost(link, self._settings) if config.ageing else None
+        self._wear = WearHost(link, self._settings, adc_works) if config.ageing else None
         self._blocks = [block for block in (self._columns, self._wear) if block]
         self._frames = 0
         self._program()

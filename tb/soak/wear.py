@@ -57,7 +57,8 @@ class WearHost:
     cell's count is *doubtful*: its pixels are not judged, and the core's count is adopted at the episode's end.
     """
 
-    def __init__(self, link, settings):
+    def __init__(self, link, settings, adc_works):
+        self._adc_works = adc_works
         self._link, self._harness, self._rng, self._settings = link, link.harness, link.rng, settings
         self._config = config = link.harness.config
         self._layout = layout = AgeingLayout.of(config)
@@ -194,7 +195,8 @@ class WearHost:
                 self._volts[colour, 1:] += change[:, None]
         faulty = rng.random(self._volts.shape) < rng.choice([0, 0.1, 0.3])
         self._volts[faulty] = rng.uniform(0, 8, faulty.sum())
-        self._circuit.adc = "working" if rng.random() < 0.9 else rng.choice(np.array(["absent", 999], object))
+        works = rng.random() < self._adc_works
+        self._circuit.adc = "working" if works else rng.choice(np.array(["absent", 999], object))
         self._luminance = (1e6 * rng.uniform(0.5, 1.05, shape) * (rng.random(shape) < 0.9)).astype(np.int64)
         self._job = str(rng.choice(["sense", "sense", "sense", "learn", "learn", "refresh", "first_light"]))
         self._harness.write_table("ageing_luminance", pack([(self._luminance.ravel(), 32)]))
