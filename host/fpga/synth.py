@@ -28,6 +28,7 @@ from .timing import Report, Step, clock_rates, critical_path, path_table
 
 @dataclass(frozen=True)
 class _Family:
+    #: For a module `{top}`.
     script: str
     #: What is reported → the cells that count towards it, as a pattern.
     cells: dict[str, str]
@@ -36,20 +37,27 @@ class _Family:
 # ABC's usual steps, but with -t and without &mfs. Otherwise it saves LUTs by letting all logic grow as slow as a
 # block RAM's output, while allowing far too little for the wires.
 _SHALLOW_LOGIC = 'scratchpad -set abc9.script "+&scorr; &sweep; &dc2; &dch -f -r; &if -W 800 -t"'
-_TUNED_SCRIPT = f"{_SHALLOW_LOGIC}\nsynth_ecp5 -nowidelut"
+_TUNED_SCRIPT = f"{_SHALLOW_LOGIC}\nsynth_ecp5 -nowidelut -top {{top}}"
 # The static placer keeps flip-flops beside their multipliers and RAMs, which the default one does not.
 _TUNED_PLACER = "--placer static"
 # It also drags a reset's synchroniser towards its pin, a whole chip away from the flip-flops that it resets.
 _MIDDLES = {"ecp5-25f": "X36/Y27", "ecp5-45f": "X46/Y36", "ecp5-85f": "X60/Y48"}
+#: Plain `synth_ice40 -dsp`, but for the unused bits of RAM blocks. If those stay undefined, Yosys 0.71 loses some of
+#: the initial contents beside them, and says nothing.
+ICE40_SCRIPT = """\
+synth_ice40 -dsp -top {top} -run :map_ram
+memory_libmap -lib +/ice40/brams.txt
+setundef -zero -params t:$__ICE40_RAM4K_
+synth_ice40 -dsp -top {top} -run map_ram:"""
 FLOWS = ("tuned", "stock")
 SPEED_GRADES = (6, 7, 8)
 _FAMILIES = {
     "ecp5": _Family(
-        "synth_ecp5",
+        "synth_ecp5 -top {top}",
         {"luts": "TRELLIS_COMB", "flip_flops": "TRELLIS_FF", "rams": "DP16KD", "multipliers": "MULT18X18D"},
     ),
     "ice40": _Family(
-        "synth_ice40 -dsp",
+        ICE40_SCRIPT,
         {
             "luts": "ICESTORM_LC",
             "flip_flops": r"SB_DFF\w*",
@@ -58,7 +66,7 @@ _FAMILIES = {
         },
     ),
     "xc7": _Family(
-        "synth_xilinx -family xc7 -flatten -noiopad",
+        "synth_xilinx -family xc7 -flatten -noiopad -top {top}",
         {"luts": r"LUT\d|SRL\w+", "flip_flops": r"FD\w+", "rams": r"RAMB\d+E1", "multipliers": "DSP48E1"},
     ),
 }
@@ -245,7 +253,7 @@ def _map(design: Design, family: str, folder: Path, *, placed: bool, is_tuned: b
     top = f"{design.name}_pins" if placed else design.name
     script = [
         "read_verilog design.v",
-        f"{_TUNED_SCRIPT if is_tuned else _FAMILIES[family].script} -top {top}",
+        (_TUNED_SCRIPT if is_tuned else _FAMILIES[family].script).format(top=top),
     ]
     script += ["tee -o cells.json stat -json", "write_json netlist.json"]
     (folder / "synth.ys").write_text("\n".join(script) + "\n")

@@ -87,7 +87,9 @@ def constraints(
         f"{name}.sdc": head + created,
         f"{name}.xdc": head + created + false_paths + vivado,
         f"{name}.lpf": head + frequencies + f"{_ASYNCHRONOUS}BLOCK ASYNCPATHS;\n" * bool(inputs),
-        f"{name}.pcf": head + "".join(f"set_frequency {port} {mhz:g}\n" for port, mhz in clocks.items()),
+        f"{name}.pcf": head
+        + "# Yosys 0.71's plain synth_ice40 loses initial RAM contents: see unmura's docs/kit.md.\n"
+        + "".join(f"set_frequency {port} {mhz:g}\n" for port, mhz in clocks.items()),
     }
     if inputs or buses:
         files[f"{name}_exceptions.sdc"] = head + false_paths + standard
