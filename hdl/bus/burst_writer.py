@@ -136,9 +136,8 @@ class BurstWriter(wiring.Component):
         ]
         with m.If(start):
             m.d.sync += claimed.eq(claimed + bursts.payload.length + 1)
-        m.d.sync += word.eq(
-            Mux(advance, reader.data, word)
-        )  # in this form, it can be a RAM block's own register
+        # As a Mux, and not under the If, it can become a RAM block's own output register.
+        m.d.sync += word.eq(Mux(advance, reader.data, word))
         with m.If(advance):
             m.d.sync += port.sent.eq(port.sent + reading)
         strobe = Cat(bit.replicate(region.part_bytes) for bit in word[self._bus_bits :])

@@ -42,7 +42,7 @@ _TUNED_SCRIPT = f"{_SHALLOW_LOGIC}\nsynth_ecp5 -nowidelut -top {{top}}"
 _TUNED_PLACER = "--placer static"
 # It also drags a reset's synchroniser towards its pin, a whole chip away from the flip-flops that it resets.
 _MIDDLES = {"ecp5-25f": "X36/Y27", "ecp5-45f": "X46/Y36", "ecp5-85f": "X60/Y48"}
-#: Plain `synth_ice40 -dsp`, but for the unused bits of RAM blocks. If those stay undefined, Yosys 0.71 loses some of
+#: `synth_ice40 -dsp`, with the unused bits of RAM blocks set to 0. If those stay undefined, Yosys 0.71 loses some of
 #: the initial contents beside them, and says nothing.
 ICE40_SCRIPT = """\
 synth_ice40 -dsp -top {top} -run :map_ram
