@@ -13,7 +13,7 @@ from ..bus.burst_planner import PAGE_BITS
 from ..bus.burst_splitter import BurstSplitter
 from ..bus.burst_writer import BurstWriter, Region
 from ..bus.ports import read_port, write_port
-from ..bus.table_memory import queue_attributes
+from ..bus.table_memory import LUT_RAM_DEPTH, queue_attributes
 from ..lib.counter import wrapping_counter
 from ..stream.pipeline import staged
 from .count_ram import count_port
@@ -53,6 +53,9 @@ class CountMemory(wiring.Component):
         self._beats_per_slot = max(1, _SLOT_BITS // layout.bus_bits)
         #: Bus words of counts for each bus word of levels.
         self._ratio = COUNT_BYTES // layout.level_bytes
+        self._words_under_way = ceil_div(_SLOTS_UNDER_WAY * _SLOT_BITS, layout.bus_bits)
+        #: Queues in LUT RAM are written a slot's width at a time, so no register has to gather a whole bus word.
+        self._lanes = self._slots_per_beat if 2 * burst_beats + self._words_under_way <= LUT_RAM_DEPTH else 1
         super().__init__(
             {
                 "port": In(count_port(layout.word_count)),
@@ -68,15 +71,8 @@ class CountMemory(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         port, layout, beats = self.port, self._layout, self._burst_beats
-        under_way = ceil_div(_SLOTS_UNDER_WAY * _SLOT_BITS, layout.bus_bits)
-        regions = [
-            Region(layout.word_count * ratio, part_bytes, power_of_two_at_least(2 * beats + words))
-            for ratio, part_bytes, words in (
-                (self._ratio, COUNT_BYTES // self._beats_per_slot, under_way),
-                (1, layout.level_bytes, under_way // self._ratio),
-            )
-        ]
-        m.submodules.writer = writer = BurstWriter(layout.bus_bits, beats, regions)
+        regions = self._regions()
+        m.submodules.writer = writer = BurstWriter(layout.bus_bits, beats, regions, direct=self._lanes > 1)
         m.submodules.reader = reader = BurstSplitter(layout.bus_bits, beats, regions[0].words)
         wiring.connect(m, writer.write, wiring.flipped(self.write))
         counts, levels = writer.regions
@@ -121,6 +117,17 @@ class CountMemory(wiring.Component):
             self.error.eq(beat.valid & beat.payload.error | response.valid & response.payload),
         ]
         return m
+
+    def _regions(self) -> list[Region]:
+        """The counts, and the levels."""
+        layout, spare, under_way = self._layout, 2 * self._burst_beats, self._words_under_way
+        return [
+            Region(layout.word_count * ratio, part_bytes, power_of_two_at_least(spare + words), self._lanes)
+            for ratio, part_bytes, words in (
+                (self._ratio, COUNT_BYTES // self._beats_per_slot, under_way),
+                (1, layout.level_bytes, under_way // self._ratio),
+            )
+        ]
 
     def _as_slots(self, words: Value) -> Value:
         """A wrapping count of bus words of counts, as one of whole slots."""
@@ -187,22 +194,24 @@ class CountMemory(wiring.Component):
         ram = memory.Memory(shape=len(counts) + 1, depth=depth, init=[], attrs=queue_attributes(depth))
         m.submodules.old_counts = ram
         writer, reader = ram.write_port(), ram.read_port()
-        stored = staged(m, reader.data, "stored")
-        lane = staged(m, to_read[:lane_bits], "lane", 3)
+        # A block RAM needs a register after it. LUT RAM does not, so that clock is spent on the one count chosen.
+        before, after = (0, 2) if self._lanes > 1 else (1, 1)
+        stored = staged(m, reader.data, "stored", before)
+        lane = staged(m, to_read[:lane_bits], "lane", 2 + before)
         m.d.comb += [
             writer.en.eq(beat.valid),
             writer.addr.eq(received[part_bits:]),
             writer.data.eq(Cat(counts, failed)),
             reader.addr.eq(staged(m, to_read[lane_bits:], "read_address")),
-            port.old.eq(staged(m, stored.word_select(lane, COUNT.bits), "old")),
-            port.unreadable.eq(staged(m, stored[-1], "unreadable")),
+            port.old.eq(staged(m, stored.word_select(lane, COUNT.bits), "old", after)),
+            port.unreadable.eq(staged(m, stored[-1], "unreadable", after)),
         ]
         return self._as_slots(received)
 
     def _gather_counts(self, m: Module, region: wiring.PureInterface, wanted: Signal) -> None:
         count = Cat(self.port.count, Const(0, _SLOT_BITS - COUNT.bits))
         word, enable, full = _gathered(
-            m, "counts", self._slots_per_beat, self.port.put, count, self.port.skip, wanted
+            m, "counts", self._slots_per_beat // self._lanes, self.port.put, count, self.port.skip, wanted
         )
         second_half = Signal()
         if self._beats_per_slot > 1:
@@ -222,7 +231,9 @@ class CountMemory(wiring.Component):
             lows, readable, _ = _gathered(m, "lows", layout.colours, port.put, port.level[:low_bits], skip)
             _, padding = wrapping_counter(m, layout.slots_per_cell, "colour", step=port.put, clear=0)
             level, skip = Mux(padding, lows, port.level[low_bits:][:8]), Mux(padding, ~readable.all(), skip)
-        word, enable, full = _gathered(m, "levels", layout.slots_per_word, port.put, level, skip)
+        word, enable, full = _gathered(
+            m, "levels", layout.slots_per_word // self._lanes, port.put, level, skip
+        )
         m.d.comb += [region.push.eq(full), region.data.eq(word), region.enable.eq(enable)]
 
 

@@ -9,7 +9,8 @@ from ...spec.registers import Table
 from ..stream.pipeline import staged
 from .ports import TABLE_BUS
 
-_LUT_RAM_DEPTH = 16
+#: The words that a LUT RAM holds without a multiplexer after it.
+LUT_RAM_DEPTH = 16
 
 
 class TableMemory(wiring.Component):
@@ -122,4 +123,4 @@ def ram_attributes() -> dict[str, int | str]:
 
 def queue_attributes(depth: int) -> dict[str, int | str]:
     """The same for a queue of bus words. One that LUT RAM can hold would leave a row of block RAMs nearly empty."""
-    return ram_attributes() if depth > _LUT_RAM_DEPTH else {"no_rw_check": 1}
+    return ram_attributes() if depth > LUT_RAM_DEPTH else {"no_rw_check": 1}

@@ -101,32 +101,22 @@ def reset_under_reads(b):
     b.cover("a read is answered after stale data", reader.beat.valid & b.flag("dropped", set=stale != 0))
 
 
-@proof(
-    Break(
-        "a burst begins before its words are here",
-        "bus.burst_writer",
-        "unclaimed > bursts",
-        "unclaimed >= bursts",
-        _PUSHED,
-    ),
-    Break(
-        "the address does not wait its turn", "bus.burst_writer", "addressed & ~writing", "addressed", _LAST
-    ),
-    deep=True,
-)
-def write_bursts(b):
-    writer = burst_writer.BurstWriter(32, 2, [burst_writer.Region(4, 4, 2)])
+def _write_rules(b, *, lanes, direct):
+    writer = burst_writer.BurstWriter(32, 2, [burst_writer.Region(4, 4 // lanes, 2, lanes)], direct=direct)
     with patch.object(burst_writer, "MOST_WRITES", 2):
         b.add("writer", writer, cut=(RAMS,))
     (region,), write = writer.regions, writer.write
     run, burst, beat = region.run, write.burst, write.beat
     first, last = b.constant("first", 2), b.constant("last", 2)
-    to_push = tally(b, "to_push", 4, up=Mux(run.open, last - first + 1, 0), down=region.push)
-    queued = tally(b, "queued", 7, up=region.push, down=passes(beat))
+    lane = Signal(range(lanes))
+    b.m.d.sync += lane.eq(lane + region.push)
+    ends_word = region.push & lane.all()
+    to_push = tally(b, "to_push", 4, up=Mux(run.open, last - first + 1, 0), down=ends_word)
+    queued = tally(b, "queued", 7, up=ends_word, down=passes(beat))
     addresses = tally(b, "addresses", 2, up=passes(burst), down=write.error.valid)
     ends = tally(b, "ends", 2, up=passes(beat) & beat.payload.last, down=write.error.valid)
     pushed = Signal.like(region.sent)
-    b.m.d.sync += pushed.eq(pushed + region.push)
+    b.m.d.sync += pushed.eq(pushed + ends_word)
     opened = b.past(run.open, 1) | b.past(run.open, 2)
     b.m.d.comb += [
         Cat(run.first, run.last, run.page).eq(Cat(first, last)),
@@ -160,6 +150,38 @@ def write_bursts(b):
 
 @proof(
     Break(
+        "a burst begins before its words are here",
+        "bus.burst_writer",
+        "unclaimed > bursts",
+        "unclaimed >= bursts",
+        _PUSHED,
+    ),
+    Break(
+        "the address does not wait its turn", "bus.burst_writer", "addressed & ~writing", "addressed", _LAST
+    ),
+    deep=True,
+)
+def write_bursts(b):
+    _write_rules(b, lanes=1, direct=False)
+
+
+@proof(
+    Break("a word counts at its first lane", "bus.burst_writer", "stores[-1]", "stores[0]", _PUSHED),
+    Break(
+        "a stalled word is replaced",
+        "bus.burst_writer",
+        "with m.If(outlet.ready):",
+        "with m.If(outlet.ready | outlet.valid):",
+        "W holds while stalled",
+    ),
+    deep=True,
+)
+def write_lanes(b):
+    _write_rules(b, lanes=2, direct=True)
+
+
+@proof(
+    Break(
         "bursts start a word early",
         "bus.burst_planner",
         "Cat(offset[:PAGE_BITS],",
@@ -176,8 +198,8 @@ def write_bursts(b):
     Break(
         "wlast is never set",
         "bus.burst_writer",
-        "last[-1])",
-        "0)",
+        "strict=True)), ends)",
+        "strict=True)), 0)",
         _LAST,
     ),
     deep=True,

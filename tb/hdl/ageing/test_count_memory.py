@@ -26,6 +26,8 @@ LAYOUTS = {
         ("halves", 13, "mono", "wide", 32),
         ("packed", 9, "rgb", "packed", 128),
         ("white", 5, "rgbw", "packed", 64),
+        ("lanes", 17, "rgb", "packed", 512),
+        ("wide_lanes", 11, "rgb", "wide", 256),
     )
 }
 
