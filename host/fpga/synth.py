@@ -249,7 +249,8 @@ def _counts(family: str, cells: dict[str, int]) -> tuple[int, int, int, int]:
 
 def _map(design: Design, family: str, folder: Path, *, placed: bool, is_tuned: bool) -> dict[str, int]:
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "design.v").write_text(design.verilog + (_pin_saver(design, family) if placed else ""))
+    pin_saver = _pin_saver(design, family, active_high=is_tuned) if placed else ""
+    (folder / "design.v").write_text(design.verilog + pin_saver)
     top = f"{design.name}_pins" if placed else design.name
     script = [
         "read_verilog design.v",
@@ -284,8 +285,11 @@ def _domains(design: Design) -> dict[str, list[Port]]:
     return domains
 
 
-def _pin_saver(design: Design, family: str) -> str:
-    """A top module that shifts the inputs in from one pin, and catches the outputs in flip-flops that it keeps."""
+def _pin_saver(design: Design, family: str, *, active_high: bool) -> str:
+    """A top module that shifts the inputs in from one pin, and catches the outputs in flip-flops that it keeps.
+
+    An `active_high` synchroniser reaches the core's flip-flops with no inverter on the way.
+    """
     flop = "(* keep *) " + (
         "TRELLIS_FF {}(.CLK({}), .LSR(1'b0), .DI({}), .Q({}));"
         if family == "ecp5"
@@ -299,7 +303,7 @@ def _pin_saver(design: Design, family: str) -> str:
         reset, shift, caught = (prefix + name for name in ("reset", "inputs", "outputs"))
         connections.append(f".{clock}({clock})")
         if f"{prefix}aresetn" in names:
-            connections.append(f".{prefix}aresetn({reset}[{_RESET_STAGES}])")
+            connections.append(f".{prefix}aresetn({'~' * active_high}{reset}[{_RESET_STAGES}])")
         inputs = outputs = 0
         for port in ports:
             if port.is_input:
