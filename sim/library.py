@@ -53,7 +53,7 @@ _COUNTS = (
 
 
 class Shared(ctypes.Structure):
-    """`Shared` of harness.cpp: the conditions that it applies, and what it has counted."""
+    """`Shared` of harness_ports.h: the conditions that it applies, and what it has counted."""
 
     _fields_ = tuple((name, c_uint64) for name in f"{_CONDITIONS} {_COUNTS}".split())
 
@@ -71,7 +71,8 @@ def load_library(design: Design, *, coverage: bool = False) -> ctypes.CDLL:
             shared_object(Path(__file__).with_name("harness.cpp"), "-O2"),
             *runtime(*["verilated_cov"] * coverage),
         ],
-        verilator_flags=["-O3", "--x-assign", "fast", *["--coverage-toggle"] * coverage],
+        # Left whole, a module's `always` tests its reset and each enable once, and not once for every register.
+        verilator_flags=["-O3", "-fno-split", "--x-assign", "fast", *["--coverage-toggle"] * coverage],
         compiler_flags=["-O1", "-fvisibility=hidden", f"-DVM_COVERAGE={int(coverage)}"],
         linker_flags=["-shared"],
     )

@@ -58,6 +58,11 @@ def identifier(name: str) -> str:
     return name if is_plain else f"\\{name} "
 
 
+def for_simulators(lines: str) -> str:
+    """Hides `lines` from synthesis, in both the ways that tools know."""
+    return f"`ifndef SYNTHESIS\n  // synthesis translate_off\n{lines}  // synthesis translate_on\n`endif\n"
+
+
 def constant(value: int, width: int) -> str:
     value &= (1 << width) - 1
     return (

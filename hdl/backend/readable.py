@@ -19,7 +19,17 @@ import amaranth
 from amaranth.back.rtlil import EmptyModuleChecker
 from amaranth.hdl import _nir
 
-from .expressions import Bits, Place, Scope, Wire, constant, identifier, merge_copies, output_bits
+from .expressions import (
+    Bits,
+    Place,
+    Scope,
+    Wire,
+    constant,
+    for_simulators,
+    identifier,
+    merge_copies,
+    output_bits,
+)
 
 _PACKAGES = (Path(__file__).resolve().parents[1], Path(amaranth.__file__).resolve().parent)
 _LINE_LENGTH, _COMMENT_COLUMN = 110, 72
@@ -324,6 +334,8 @@ class _Writer:
         if isinstance(port, _nir.AsyncReadPort):
             yield _line(1, f"assign {self._outputs[index].select()} = {word};", port.src_loc)
             return
+        if isinstance(port, _nir.SyncReadPort):
+            yield for_simulators(f"  initial {self._outputs[index].select()} = 0;\n").rstrip()
         yield _line(1, f"always @({port.clk_edge}edge {scope.plain(port.clk)}) begin", port.src_loc)
         if isinstance(port, _nir.SyncWritePort):
             yield from self._writes(port, word, "")

@@ -1,31 +1,91 @@
 """Takes the clutter out of the Verilog that Amaranth's small Yosys writes, which has no clean-up passes.
 
 Amaranth repeats an expression at each use, and names every field of every structure. Merging the one and
-dropping the other shrinks the file by a third, and gathering the registers doubles Icarus' speed.
+dropping the other shrinks the file by a third. Yosys gives each register an `always` of its own, and its reset and
+enables as multiplexers. As `if`s in one `always`, they let a simulator pass by the registers that hold.
 No logic changes.
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 
 _NAME = r"\\\S+ |[A-Za-z_][\w$]*"
 _TOKEN = re.compile(rf"\d+'s?[bhd][\da-fxz?]+|{_NAME}")
 _TEMPORARY = re.compile(r"_\d+_")
 _DECLARATION = re.compile(rf"  (?:wire|reg) (\[-?\d+:0\] )?({_NAME})(?:;| = )")
 _PORT = re.compile(rf"  (?:input|output) (?:\[\d+:0\] )?({_NAME});")
-_REGISTERS = re.compile(r"^(  always @\(posedge [^\n]+\))\n    [^\n]+;\n(?:\1\n    [^\n]+;\n)+", re.MULTILINE)
 _ASSIGNMENT = re.compile(rf"  assign ({_NAME}) = (.*);$")
+_PART = re.compile(rf"  assign ({_TEMPORARY.pattern})(\[[\d:]+\]) = (.*);$")
+_OPERAND = rf"(?:{_TOKEN.pattern})(?:\[[\d:]+\])?|\{{ [^?]+ \}}"
+_CHOICE = re.compile(rf"  assign ({_TEMPORARY.pattern}) = ({_OPERAND}) \? ({_OPERAND}) : ({_OPERAND});$")
+_REGISTER = re.compile(rf"^(  always @\(posedge [^\n]+\))\n    ({_NAME}) <= ([^\n]+);\n", re.MULTILINE)
 
 
 def tidy(verilog: str) -> str:
-    modules = ("\n".join(_pruned(_merged(module.split("\n")))) for module in verilog.split("endmodule"))
-    return "endmodule".join(_REGISTERS.sub(_one_block, module) for module in modules)
+    *modules, end = verilog.split("endmodule")
+    return "endmodule".join([*map(_tidied, modules), end])
 
 
-def _one_block(registers: re.Match[str]) -> str:
-    """One `always` for a run of registers on one clock."""
-    header = registers[1]
-    return f"{header} begin\n{registers.group().replace(header + chr(10), '')}  end\n"
+def _tidied(module: str) -> str:
+    module = "\n".join(_pruned(_merged(module.split("\n"))))
+    loads = defaultdict(list)
+    for header, register, value in _REGISTER.findall(module):
+        loads[header].append((register, value))
+    decisions = _Decisions(module)
+    blocks = [
+        line
+        for header, own in loads.items()
+        for line in (f"{header} begin", *decisions.written(own), "  end")
+    ]
+    lines = _without(_REGISTER.sub("", module).split("\n")[:-1], decisions.absorbed)
+    return "\n".join([*lines, *blocks, ""])
+
+
+class _Decisions:
+    """Turns the multiplexers that feed one register alone into statements. `absorbed` names their wires."""
+
+    def __init__(self, module: str) -> None:
+        self.absorbed: set[str] = set()
+        lines = module.split("\n")
+        self._choices = {found[1]: found.groups()[1:] for found in map(_CHOICE.match, lines) if found}
+        self._parts: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for wire, bits, value in (found.groups() for found in map(_PART.match, lines) if found):
+            self._parts[wire].append((bits, value))
+        self._mentions = Counter(_TOKEN.findall(module))
+
+    def written(self, loads: Iterable[tuple[str, str]], indent: str = "    ") -> Iterator[str]:
+        """`register <= value` for each. No two load the same bit, so their order is free."""
+        arms: dict[str, tuple[list[tuple[str, str]], ...]] = defaultdict(lambda: ([], []))
+        for register, value in self._in_parts(loads):
+            if value in self._choices and self._absorbs(value, assignments=1):
+                condition, *choices = self._choices[value]
+                for arm, choice in zip(arms[condition], choices, strict=True):
+                    arm.append((register, choice))
+            elif value != register:
+                yield f"{indent}{register} <= {value};"
+        for condition, both in arms.items():
+            taken, other = ([*self.written(arm, f"{indent}  ")] for arm in both)
+            yield f"{indent}if ({'' if taken else '!'}{condition}) begin"
+            yield from taken
+            if taken and other:
+                yield f"{indent}end else begin"
+            yield from other
+            yield f"{indent}end"
+
+    def _in_parts(self, loads: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+        for register, value in loads:
+            parts = [] if register.endswith("]") else self._parts.get(value, [])
+            if parts and self._absorbs(value, assignments=len(parts)):
+                yield from ((register + bits, part) for bits, part in parts)
+            else:
+                yield register, value
+
+    def _absorbs(self, wire: str, assignments: int) -> bool:
+        """Only if nothing names it but its declaration, its assignments and this one reader."""
+        if self._mentions[wire] == assignments + 2:
+            self.absorbed.add(wire)
+        return wire in self.absorbed
 
 
 def _merged(lines: list[str]) -> list[str]:
@@ -77,7 +137,7 @@ def _pruned(lines: list[str]) -> list[str]:
 def _without(lines: list[str], wires: set[str]) -> list[str]:
     kept: list[str] = []
     for line in lines:
-        declared, assigned = _DECLARATION.match(line), _ASSIGNMENT.match(line)
+        declared, assigned = _DECLARATION.match(line), _ASSIGNMENT.match(line) or _PART.match(line)
         if declared and declared[2] in wires:
             while kept[-1].startswith("  (*"):
                 kept.pop()

@@ -31,7 +31,7 @@ def clocks_of(rng, with_ageing):
 
 @bench
 async def blanks_whole_frames(dut):
-    await start(dut, ["plain_dark", "plain_shown", "ageing_dark", "ageing_shown"])
+    await start(dut)
     rng = bench_rng()
     for name, latency in PATH_CLOCKS.items():
         part, hold = Part(dut, name), None

@@ -33,7 +33,7 @@ async def _every_code(dut, name, bypass, scale):
 
 @bench
 async def looks_up_and_scales_every_code(dut):
-    await start(dut, IDLE)
+    await start(dut)
     for name, curves in arguments()["curves"].items():
         for bypassed in (False, True, False):
             curves = replace(curves, scale=bench_rng().integers(0x2000, 0x6000, 1))
@@ -44,7 +44,7 @@ async def looks_up_and_scales_every_code(dut):
 
 @bench
 async def scales_and_clips_as_floating_point_does(dut):
-    await start(dut, IDLE)
+    await start(dut)
     codes, working, clipped = await _every_code(dut, "wider", False, 1.5 * 16384)
     exact = arguments()["curves"]["wider"].input[0][codes] * 1.5
     assert np.abs(working - np.minimum(exact, 65535)).max() <= 0.5
@@ -57,7 +57,7 @@ async def scales_and_clips_as_floating_point_does(dut):
 
 @bench
 async def its_table_is_written_only_while_it_is_bypassed(dut):
-    await start(dut, IDLE)
+    await start(dut)
     table = register_map(CONFIGS["wider"]).table("curves_input_y")
     entry = int(arguments()["curves"]["wider"].input[0, 1])
     await check_written_only_while_bypassed(Part(dut, "wider"), table.number, entry)

@@ -35,7 +35,7 @@ async def _drives(dut, name, values, black, bypass):
 
 @bench
 async def interpolates_round_every_knot_and_saturates(dut):
-    await start(dut, IDLE)
+    await start(dut)
     rng = bench_rng()
     for name, curves in arguments()["curves"].items():
         config = CONFIGS[name]
@@ -51,7 +51,7 @@ async def interpolates_round_every_knot_and_saturates(dut):
 
 @bench
 async def follows_floating_point_interpolation(dut):
-    await start(dut, IDLE)
+    await start(dut)
     rng = bench_rng()
     for name, curves in arguments()["curves"].items():
         video, step = CONFIGS[name].video, 0.5 ** CONFIGS[name].drive_fraction
@@ -68,7 +68,7 @@ async def follows_floating_point_interpolation(dut):
 
 @bench
 async def its_table_is_written_only_while_it_is_bypassed(dut):
-    await start(dut, IDLE)
+    await start(dut)
     table = register_map(CONFIGS["whole"]).table("curves_output_y")
     start_at, end_at = map(int, arguments()["curves"]["whole"].output[0, 1:3])
     await check_written_only_while_bypassed(

@@ -44,13 +44,13 @@ async def _check_frames(part, name, controls, rng):
 
 @bench
 async def rescales_when_it_has_no_blocks(dut):
-    await start(dut, ("demura_picture",))
+    await start(dut)
     await _check_frames(Part(dut, "bare"), "bare", Controls(), bench_rng())
 
 
 @bench
 async def matches_golden_with_each_block_bypassed_in_turn(dut):
-    await start(dut, ("demura_picture",))
+    await start(dut)
     part, rng, config = Part(dut, "demura"), bench_rng(), CONFIGS["demura"]
     registers = _registers(config, arguments()["demura"][0])
     settings = {

@@ -97,7 +97,7 @@ class Surroundings:
 
 @bench
 async def counts_senses_and_compensates(dut):
-    await start(dut, unknown_while_idle=("aged",))
+    await start(dut)
     block = Surroundings(dut)
     await block.set(sense_charge_precharge=4, sense_charge_discharge=4, sense_convert_sample=6)
     await block.idle()

@@ -9,12 +9,11 @@ from unmura.spec.registers import Table
 
 REFERENCE = "An array of counts"
 TABLE, PER_WORD = Table("counts", 0x37, 12, COUNT.bits, ""), 3
-UNKNOWN = "port_old", "stress"
 
 
 @bench
 async def the_counter_and_the_host_share_the_counts(dut):
-    await start(dut, UNKNOWN)
+    await start(dut)
     rng = bench_rng()
     counts = random_words(rng, COUNT.bits, TABLE.depth)
     assert await write_table(dut, TABLE, counts)

@@ -19,7 +19,7 @@ def _place(frame, row):
 
 
 async def _started(dut, levels):
-    await start(dut, ("cells",))
+    await start(dut)
     server = ReadServer(dut, "port", lambda at: levels[at // 2] | levels[at // 2 + 1] << 16, bench_rng(), 0.2)
     await clocked(dut, enable=1)
     await clocked(dut, slot=slot(apply=1))

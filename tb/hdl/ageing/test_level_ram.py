@@ -14,7 +14,7 @@ LAYOUT = AgeingLayout.of(make_config(12, 5, "rgb", lanes=4, ageing={}))
 
 @bench
 async def each_beat_gets_its_cells_levels(dut):
-    await start(dut, ["levels"])
+    await start(dut)
     rng, levels = bench_rng(), np.zeros((3, 6, 3), int)
     for rows in (rng.permutation(3), [1]):
         for row in rows:

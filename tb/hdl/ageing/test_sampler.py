@@ -15,7 +15,7 @@ BEATS = LAYOUT.video.beats_per_line
 
 @bench
 async def keeps_the_claimed_line_unless_its_row_is_malformed(dut):
-    await start(dut, ["levels"])
+    await start(dut)
     rng, placed = bench_rng(), 0
     for turn in range(20):
         frame, slots = rng.integers(0, 64, LAYOUT.video.shape), frame_slots(LAYOUT.video)

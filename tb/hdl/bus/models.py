@@ -118,9 +118,9 @@ class OtherSide:
         return getattr(self._dut, port)
 
 
-async def start_both(dut, period_ps, unknown_while_idle=()):
+async def start_both(dut, period_ps):
     """Both clocks running and both resets done. Returns the second side. aclk's period is 10,000 ps."""
-    await start(dut, unknown_while_idle)
+    await start(dut)
     other = OtherSide(dut)
     Clock(other.aclk, period_ps, unit="ps").start(start_high=False)
     await ClockCycles(other.aclk, 2)

@@ -17,7 +17,7 @@ async def _feed(dut, words, pauses):
 
 
 async def _emptied(dut, period):
-    reader = await start_both(dut, period, ("o_payload",))
+    reader = await start_both(dut, period)
     await clocked(dut, clear_writer=1, clear_reader=1)
     await ClockCycles(reader.aclk, 4)
     await ClockCycles(dut.aclk, 4)

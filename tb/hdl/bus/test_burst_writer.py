@@ -29,7 +29,7 @@ async def _push_all_but_the_last_lane(dut):
 
 @bench
 async def writes_two_regions_in_whole_bursts(dut):
-    await start(dut, ("write_beat_payload",))
+    await start(dut)
     rng, memory, expected, pushed = bench_rng(), bytearray(8192), bytearray(8192), [0, 0]
     server, regions = WriteServer(dut, memory, rng), arguments()["regions"]
     for _ in range(8):
@@ -71,7 +71,7 @@ async def writes_two_regions_in_whole_bursts(dut):
 
 @bench
 async def a_burst_follows_its_last_word_unless_it_is_held(dut):
-    await start(dut, ("write_beat_payload",))
+    await start(dut)
     server = WriteServer(dut, bytearray(8192), bench_rng(), pauses=0)
     await _open(dut, [(3, 4)])
     await _push_all_but_the_last_lane(dut)
@@ -88,7 +88,7 @@ async def a_burst_follows_its_last_word_unless_it_is_held(dut):
 
 @bench
 async def it_waits_when_too_many_bursts_are_unanswered(dut):
-    await start(dut, ("write_beat_payload",))
+    await start(dut)
     server, pushed = WriteServer(dut, bytearray(8192), bench_rng(), pauses=0), 0
     server.stopped = True
     await _open(dut, [(0, 99)])

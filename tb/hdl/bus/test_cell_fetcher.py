@@ -22,7 +22,7 @@ GRIDS = {
 
 
 async def _each_fetcher(dut):
-    await start(dut, [f"{name}_cells" for name in GRIDS])
+    await start(dut)
     for name, grid in GRIDS.items():
         part, rng = Part(dut, name), bench_rng()
         cells = pack([(rng.integers(0, 1 << grid.cell_bits, grid.shape), grid.cell_bits)])

@@ -13,7 +13,7 @@ UNREAD = "loaded_entry", "preset_entry"
 
 @bench
 async def loads_reads_back_and_refuses_while_locked(dut):
-    await start(dut, UNREAD)
+    await start(dut)
     part, rng = Part(dut, "loaded"), bench_rng()
     entries = rng.integers(0, 1 << TABLE.width, TABLE.depth).tolist()
     words = {
@@ -39,7 +39,7 @@ async def loads_reads_back_and_refuses_while_locked(dut):
 
 @bench
 async def starts_with_its_contents_and_answers_only_to_its_number(dut):
-    await start(dut, UNREAD)
+    await start(dut)
     part = Part(dut, "preset")
     for bit in range(8):
         stranger = {"bus_start": 1, "bus_write": 1, "bus_table": PRESET.number ^ 1 << bit}

@@ -72,7 +72,7 @@ async def check_video(part, name, table, rng):
 
 @bench
 async def looks_up_what_was_built_in_and_then_what_was_written(dut):
-    await start(dut, [f"{name}_{port}" for name in SHAPES for port in ("found", "port_entry", "port_state")])
+    await start(dut)
     rng = bench_rng()
     for name, config in CONFIGS.items():
         part, table = Part(dut, name), random_table(config, rng)

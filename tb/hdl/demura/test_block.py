@@ -52,7 +52,7 @@ async def _corrected(dut, name, working, bypass=False):
 
 @bench
 async def corrects_by_its_table_and_passes_on_when_bypassed(dut):
-    await start(dut, IDLE)
+    await start(dut)
     for name, config in CONFIGS.items():
         layout, (calibration, _) = config.demura_layout, arguments()["cases"][name]
         working = bench_rng().integers(0, 1 << 16, (3 if layout.segments > 1 else 2, *config.video.shape))
@@ -66,7 +66,7 @@ async def corrects_by_its_table_and_passes_on_when_bypassed(dut):
 
 @bench
 async def is_within_half_a_step_of_floating_point(dut):
-    await start(dut, IDLE)
+    await start(dut)
     for name in ("plain", "codebook"):
         stored, _ = arguments()["cases"][name]
         working = bench_rng().integers(0, 1 << 16, CONFIGS[name].video.shape)

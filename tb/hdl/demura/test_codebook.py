@@ -20,7 +20,7 @@ def _settings(calibration, colour):
 
 @bench
 async def looks_up_the_entry_for_the_index_and_segment(dut):
-    await start(dut, IDLE)
+    await start(dut)
     for name, (config, colour) in CASES.items():
         calibration, latency = arguments()["cases"][name][0], codebook_latency(config.demura_layout)
         settings = _settings(calibration, colour)
@@ -29,7 +29,7 @@ async def looks_up_the_entry_for_the_index_and_segment(dut):
 
 @bench
 async def one_half_serves_while_the_other_is_written(dut):
-    await start(dut, IDLE)
+    await start(dut)
     for name, (config, colour) in CASES.items():
         calibration, table = arguments()["cases"][name]
         latency = codebook_latency(config.demura_layout)

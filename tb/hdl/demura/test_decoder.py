@@ -25,7 +25,7 @@ def _settings(calibration, colour):
 
 @bench
 async def decodes_fields_and_exceptions(dut):
-    await start(dut, IDLE)
+    await start(dut)
     for name, (config, colour) in CASES.items():
         calibration, latency = arguments()["cases"][name][0], decoder_latency(config.demura_layout)
         settings = _settings(calibration, colour)
@@ -34,7 +34,7 @@ async def decodes_fields_and_exceptions(dut):
 
 @bench
 async def one_half_of_the_exceptions_serves_while_the_other_is_written(dut):
-    await start(dut, IDLE)
+    await start(dut)
     layout, (calibration, table) = CASES["paged"][0].demura_layout, arguments()["cases"]["paged"]
     reserved = 0b100 << layout.pair_position(1, 0)
     await check_halves(

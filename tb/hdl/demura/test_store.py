@@ -15,7 +15,7 @@ IDLE = tuple(f"{name}_cells" for name in CONFIGS)
 
 @bench
 async def follows_the_video_through_gaps_and_an_abandoned_frame(dut):
-    await start(dut, IDLE)
+    await start(dut)
     rng = bench_rng()
     for name, config in CONFIGS.items():
         layout, lanes = config.demura_layout, config.video.pixels_per_clock
@@ -36,7 +36,7 @@ async def follows_the_video_through_gaps_and_an_abandoned_frame(dut):
 
 @bench
 async def can_be_written_only_while_it_is_not_enabled(dut):
-    await start(dut, IDLE)
+    await start(dut)
     store, table = Part(dut, "pixels"), arguments()["cases"]["pixels"][1]
     for enable, word in ((0, 0x1111_2222), (1, 0x3333_4444)):
         got = await run_beats(

@@ -29,7 +29,7 @@ async def _frames(dut, name, slots):
 
 @bench
 async def follows_the_tile_and_counts_frames(dut):
-    await start(dut, IDLE)
+    await start(dut)
     for name, (video, bits, count) in CASES.items():
         await clocked(Part(dut, name), temporal=1)
         got = await _frames(dut, name, frame_slots(video) * count)
@@ -38,7 +38,7 @@ async def follows_the_tile_and_counts_frames(dut):
 
 @bench
 async def only_complete_frames_count_and_only_while_temporal(dut):
-    await start(dut, IDLE)
+    await start(dut)
     part, (video, bits, _) = Part(dut, "small"), CASES["small"]
     frame = frame_slots(video)
     for temporal, phases in ((1, [0, 1]), (1, [2, 3]), (0, [0, 0]), (1, [0, 1])):
