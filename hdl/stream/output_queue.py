@@ -72,10 +72,10 @@ class OutputQueue(wiring.Component):
         fetched = Signal()
         held = Signal(len(beat), reset_less=True)
         m.d.comb += [read_port.en.eq(advance), read_port.addr.eq(read), skid.i.payload.eq(held)]
+        # As a Mux, and not under the If, it can become a RAM block's own output register.
+        m.d.sync += held.eq(Mux(advance, read_port.data, held))
         with m.If(advance):
             m.d.sync += [fetched.eq(waiting), skid.i.valid.eq(fetched)]
-            with m.If(fetched):
-                m.d.sync += held.eq(read_port.data)
             with m.If(waiting):
                 m.d.sync += read.eq(read + 1)
 
