@@ -192,7 +192,7 @@ def _control(config: Config) -> list[Register]:
         }
     return [
         Register("control", 0x020, "Settings of the whole core.", control),
-        Register("bypass", 0x024, "A block's tables can be written only while it is bypassed.", bypass),
+        Register("bypass", 0x024, "Bypasses each block. A table that video is using refuses writes.", bypass),
         Register("status", 0x028, "Live state.", status),
         value_register(
             "frame_count", 0x02C, 16, Access.STATUS, "Complete frames since reset, modulo 65,536."

@@ -87,7 +87,7 @@ def fit_column_command(
     if fit.short_drivers:
         print(f"Note: {fit.short_drivers} of {layout.columns} drivers stop short of an end of that range")
     if coarse := int((fit.calibration.states == State.COARSE).sum()):
-        print(f"Note: {coarse} of {layout.columns} drivers are so far off that their knots are coarser")
+        print(f"Note: {coarse} of {layout.columns} drivers are so far off that their breakpoints are coarser")
     reasons = {State.STUCK: "stuck", State.RAIL: "beyond what the table can correct"}
     for state, reason in reasons.items():
         if names := [layout.column_name(at) for at, each in fit.calibration.defects.items() if each == state]:

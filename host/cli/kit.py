@@ -205,7 +205,7 @@ def init_command(
     force: Annotated[bool, typer.Option("--force", help="Replace CONFIG if it exists.")] = False,
     knots: Annotated[
         str | None,
-        typer.Option(help='The column table: a count of knots, their codes as 0,32,1023, or "full".'),
+        typer.Option(help='The column table: a count of breakpoints, their codes as 0,32,1023, or "full".'),
     ] = None,
     entry_bits: Annotated[int, typer.Option(help="Of a full column table; 0 holds any error.")] = 0,
     memory: Annotated[

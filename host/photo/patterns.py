@@ -145,7 +145,7 @@ def write_patterns(
         channels=video.channels,
         codes="input" if verify else "drive",
         bits=bits,
-        correction="through the core with its calibration" if verify else "and with no correction",
+        correction="through the core with its calibration" if verify else "and with no correction or dimming",
         holds=holds,
         brightest=max(name for name in frames if name.startswith(("grey", "green")) and "take" not in name),
         command="verify CONFIG --cal CAL FOLDER" if verify else "fit demura CONFIG FOLDER -o CAL",

@@ -29,7 +29,7 @@ EVENTS = {
     "underrun": (10, "Levels came late for video that may not stall. Their pixels had gain 1."),
     "blank_short": (
         11,
-        "A frame cut the dummy section short, or two blanks running were too short for a reading.",
+        "A frame cut the dummy section short, or two blanking intervals in a row were too short for a reading.",
     ),
 }
 
@@ -39,7 +39,7 @@ _WORD_TABLES = {
     "initial": "For each colour, the gain curve that a new history starts with.",
     "learnt": "For each colour, 64 points of stress, ΔV and gain on light. A stress of 0 is an empty point.",
     "luminance": "The meter's reading of each patch, in any unit; 0 for none.",
-    "state": "Gain curves, first readings, knots and first luminances. Written only while stopped.",
+    "state": "Gain curves, first readings, breakpoints and first luminances. Written only while stopped.",
     "log": "Each patch's stress, ΔV and good subpixels at the last sensing, then each site's reading.",
 }
 
@@ -223,7 +223,7 @@ def _tables(layout: AgeingLayout) -> list[Table]:
         text = "Wear factors, row by row, and last the test strip's. 0x1000 is 1. Written at any time."
         tables.append(Table("ageing_heat", 0x40, prod(layout.heat_shape) + 1, HEAT.bits, text))
     for index, colour in enumerate(layout.video.colours):
-        text = "α for each level: a 17-bit mantissa, and above it a bit that divides it by 256."
+        text = "α for each drive or input code: a 17-bit mantissa, and above it a bit that divides it by 256."
         depth = 1 << layout.weight_index_bits
         tables.append(Table(f"ageing_weights_{colour}", 0x30 + index, depth, WEIGHT.bits + 1, text))
     for index, (name, words) in enumerate(word_tables(layout).items()):

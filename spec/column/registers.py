@@ -36,7 +36,7 @@ _STATES = ", ".join(f"{state.value} {state.name.lower()}" for state in State)
 _TOLERANCE = "Steps of a reading by which a result may seem worse than no correction, and still be applied."
 _EVENTS = {
     "done": (0, "A calibration ran to its end."),
-    "defect": (1, "A column was flagged and left uncorrected."),
+    "defect": (1, "A column was flagged, or its result was rejected."),
     "aborted": (2, "A calibration was stopped early."),
     "fixture_silent": (3, "The outside staircase did not answer, which stopped the calibration."),
 }

@@ -39,7 +39,7 @@ def _rates(core, learnt):
         yield (
             f"worst error, wear × {rate}, {life.panel.hours:,.0f} hours",
             f"{uncompensated_loss(life, learnt):.1f} % uncompensated, {counted.worst.max():.2f} % counted, "
-            f"{sensed.worst.max():.2f} % sensed, with a step of {sensed.worst_step:.2f} %",
+            f"{sensed.worst.max():.2f} % sensed, with an edge of {sensed.worst_step:.2f} %",
         )
 
 
@@ -57,7 +57,7 @@ def _unlike_the_patches(core, learnt):
 
 
 def _figures(record):
-    return f"{record.errors.min():+.2f} % to {record.errors.max():+.2f} %, step {record.worst_step:.2f} %"
+    return f"{record.errors.min():+.2f} % to {record.errors.max():+.2f} %, edge {record.worst_step:.2f} %"
 
 
 def _cells(core, learnt):

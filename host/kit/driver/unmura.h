@@ -66,7 +66,7 @@ unmura_result unmura_open(unmura_device *device, const unmura_bus *bus, uint32_t
 unmura_result unmura_read(const unmura_device *device, uint32_t offset, uint32_t *value);
 unmura_result unmura_write(const unmura_device *device, uint32_t offset, uint32_t value);
 
-/* Waits until every written setting is in force, which happens between two frames. */
+/* Waits until every written setting has taken effect, which happens between two frames. */
 unmura_result unmura_wait_applied(const unmura_device *device);
 
 /* Holds the picture black, with no wear counted, or lets it show. It waits until the frame in progress has ended.
