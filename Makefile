@@ -11,7 +11,9 @@ ECP5 = $(if $(SPEED),--speed $(SPEED)) $(if $(FLOW),--flow $(FLOW))
 UNMURA_CACHE ?= $(CURDIR)/build/cache
 # The tests run side by side already; threads inside numpy would only fight over the cores.
 OPENBLAS_NUM_THREADS ?= 1
-export UNMURA_CACHE OPENBLAS_NUM_THREADS SEED SIM WAVES VERILOG
+# They also start thousands of short-lived tools, which take fewer page faults when malloc uses huge pages.
+GLIBC_TUNABLES ?= glibc.malloc.hugetlb=1
+export UNMURA_CACHE OPENBLAS_NUM_THREADS GLIBC_TUNABLES SEED SIM WAVES VERILOG
 
 .PHONY: help demo test sim verilog compare lint format synth formal mutate coverage soak bench board-sim bitstream clean
 help: ## this list

@@ -81,11 +81,15 @@ class _Pins:
             ).cast("B")
             for name, width in self._widths.items()
         }
+        # Devices read these in nearly every clock, and one byte needs no conversion.
+        self._narrow = {name: view for name, view in self._views.items() if len(view) == 1}
 
     def __contains__(self, name: str) -> bool:
         return name in self._views
 
     def __getitem__(self, name: str) -> int:
+        if name in self._narrow:
+            return self._narrow[name][0]
         return int.from_bytes(self._views[name], "little")
 
     def __setitem__(self, name: str, value: int) -> None:

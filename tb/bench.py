@@ -1,5 +1,7 @@
 """What cocotb benches share. Run a bench from pytest with the `run_bench` fixture."""
 
+import atexit
+import gc
 import itertools
 import logging
 import os
@@ -30,6 +32,9 @@ from unmura.spec.register_map import register_map
 
 PERIOD_NS = 10
 ARGUMENTS_VARIABLE = "BENCH_ARGUMENTS"
+# Each bench is a new Python. Searching its modules for garbage, in the run and at its end, took a fifth of a short one.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 
 
 def save_arguments(folder, design, /, **values):
@@ -60,7 +65,8 @@ async def start(dut, unknown_while_idle=()):
     """
     for port in _ports(dut, inputs=True):
         port.value = 0
-    Clock(dut.aclk, PERIOD_NS, unit="ns").start(start_high=False)
+    # On Icarus, cocotb's own choice would be a clock in Python.
+    Clock(dut.aclk, PERIOD_NS, unit="ns", impl="gpi").start(start_high=False)
     await reset(dut)
     if cocotb.SIM_NAME.startswith("Icarus"):
         for port in _ports(dut, inputs=False):

@@ -1,5 +1,6 @@
 """A pytest plug-in: choosing benches, the table that `make sim` prints, seeds on failure, no skips in CI."""
 
+import gc
 import os
 import re
 from collections import defaultdict
@@ -33,6 +34,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # By default Python searches thousands of collected tests for garbage, again and again.
+    gc.set_threshold(100_000)
     for name, choices in _CHOICES.items():
         if os.environ.get(name, "") not in ("", *choices):
             raise pytest.UsageError(f"{name} is {os.environ[name]!r}, but must be {' or '.join(choices)}")
@@ -43,12 +46,12 @@ def pytest_configure(config):
 def pytest_sessionstart(session):
     """Yosys compiles itself on its first run, and so does Verilator's library. Each worker would do both."""
     config = session.config
-    if config.getoption("benches") and config.getoption("dist", "no") != "no":
+    if config.getoption("dist", "no") != "no":
         from unmura.hdl.backend.verilog import to_verilog
         from unmura.hdl.lib.skid_buffer import SkidBuffer
         from unmura.sim.cocotb_runner import prepare_verilator
 
-        # A missing tool is reported by the benches that need it.
+        # A missing tool is reported by the tests that need it.
         with suppress(ToolError), ThreadPoolExecutor() as pool:
             prepared = [pool.submit(prepare_verilator)] if "verilator" in simulators() else []
             to_verilog(SkidBuffer(1), "first")

@@ -13,6 +13,8 @@ from collections.abc import Iterable, Iterator
 _NAME = r"\\\S+ |[A-Za-z_][\w$]*"
 _TOKEN = re.compile(rf"\d+'s?[bhd][\da-fxz?]+|{_NAME}")
 _TEMPORARY = re.compile(r"_\d+_")
+#: An escaped name may hold anything, so it is matched whole.
+_MAYBE_TEMPORARY = re.compile(r"\\\S+ |_(?<![\w$]_)\d+_(?![\w$])")
 _DECLARATION = re.compile(rf"  (?:wire|reg) (\[-?\d+:0\] )?({_NAME})(?:;| = )")
 _PORT = re.compile(rf"  (?:input|output) (?:\[\d+:0\] )?({_NAME});")
 _ASSIGNMENT = re.compile(rf"  assign ({_NAME}) = (.*);$")
@@ -103,17 +105,17 @@ def _merged(lines: list[str]) -> list[str]:
                     same[name] = twin
         if not same:
             return lines
-        lines = [_renamed(line, same) for line in _without(lines, set(same))]
+        lines = _renamed("\n".join(_without(lines, set(same))), same).split("\n")
 
 
-def _renamed(line: str, same: dict[str, str]) -> str:
+def _renamed(text: str, same: dict[str, str]) -> str:
     def final(token: re.Match[str]) -> str:
         name = token.group()
         while name in same:
             name = same[name]
         return name
 
-    return _TOKEN.sub(final, line) if _TEMPORARY.search(line) else line
+    return _MAYBE_TEMPORARY.sub(final, text)
 
 
 def _pruned(lines: list[str]) -> list[str]:

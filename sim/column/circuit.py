@@ -59,10 +59,17 @@ class ColumnCircuit:
         self._staircase = np.asarray(matching if reference is None else reference, float).tolist()
         self._input = CodeInput(layout, ceil(self.line.shift_seconds * self.line.clock_hz))
         self._single = layout.column.chain == "single"
-        self._moving = ("column_testing", self._row_pin, *_SWITCH_PINS, *staircase)
+        moving = ("column_testing", self._row_pin, *_SWITCH_PINS, *staircase)
+        self._moving = frozenset(moving)
+        # The layout works these out anew each time, and they are wanted for every bit of every answer.
+        self._word, self._result_bits, self._result_pins = (
+            layout.error,
+            layout.result_bits,
+            layout.result_pins,
+        )
         clocks = ("column_chain_clock", "column_convert", "column_result_clock")
         self.watches = (
-            *self._moving,
+            *moving,
             *clocks,
             *["column_swap_clock"] * (not self._single),
             *self._input.watches,
@@ -94,7 +101,8 @@ class ColumnCircuit:
         before, now = self._pins, {name: pins[name] for name in self.watches}
         self._pins, swapped, code = now, self._swapped, self._input.code
         code_due = self._input.step(cycle, pins)
-        rose = {name for name, value in now.items() if value and not before[name]}
+        changed = {name for name, _ in now.items() - before.items()}
+        rose = {name for name in changed if not before[name]}
         if "column_result_clock" in rose:
             self._clock_results(cycle, pins)
         if "column_swap_clock" in rose:
@@ -104,7 +112,7 @@ class ColumnCircuit:
         if not now["column_testing"]:
             self._test_chain, self._driver_chain, self._swapped = 0, 0, False
         moved = not self._own_staircase and self._serve_fixture(cycle, pins)
-        if moved or code != self._input.code or any(now[name] != before[name] for name in self._moving):
+        if moved or code != self._input.code or changed & self._moving:
             self._settle(cycle)
             self._aim()
         if self.line.injection_lsb:
@@ -181,7 +189,7 @@ class ColumnCircuit:
         if not self._pins[self._row_pin]:
             raise SimulationError("a reading was taken with no row on as load")
         layout, comparator, lsb = self.layout, self.comparator, self.drivers.lsb
-        word, one_bit = layout.error, layout.column.comparator == "bit"
+        word, one_bit = self._word, layout.column.comparator == "bit"
         trims, steps, rail = pins["column_trim"] if one_bit else 0, word.one, 1 << word.bits - 1
         self._answers, self._answers_due = [], cycle + comparator.seconds * self.line.clock_hz
         self._first_conversion = self._first_conversion or cycle
@@ -205,7 +213,7 @@ class ColumnCircuit:
             )
 
     def _clock_results(self, cycle: int, pins: Pins) -> None:
-        bits = self.layout.result_bits
+        bits = self._result_bits
         if self._pins["column_convert"]:
             ready, flag = cycle >= self._answers_due, 1 << bits - 1
             answers = [
@@ -216,8 +224,8 @@ class ColumnCircuit:
             words = (0 if answer is None else answer % flag | flag for answer in answers)
             self._results = sum(word << line * bits for line, word in enumerate(words))
         else:
-            self._results >>= self.layout.result_pins
-        pins["column_result"] = self._results & (1 << self.layout.result_pins) - 1
+            self._results >>= self._result_pins
+        pins["column_result"] = self._results & (1 << self._result_pins) - 1
 
     def _serve_fixture(self, cycle: int, pins: Pins) -> bool:
         """Follows the handshake. Returns whether the staircase moved."""
