@@ -15,7 +15,7 @@ from ...spec.registers import Bank
 from ..blanker import COMPENSATED_AT
 from ..bus.burst_planner import PAGE_BITS
 from ..bus.ports import TABLE_BUS, bank_signature, read_port, share_table_bus, write_port
-from ..bus.read_arbiter import ReadArbiter
+from ..bus.read_arbiter import MOST_BURSTS, ReadArbiter
 from ..bus.table_memory import TableMemory
 from ..stream.pipeline import SLOT, SUPPLY, in_force, pixels, slot_stages, staged, subpixels
 from ..video.panel_takeover import PanelTakeover, takeover
@@ -228,7 +228,7 @@ class AgeingBlock(wiring.Component):
         layout, beats, events = self._layout, self._config.memory.burst_beats, self.regs.ageing_events
         prefetch_clocks = self._config.memory.prefetch_clocks
         level_bursts = ceil(prefetch_clocks * layout.grid.bits_per_clock / layout.bus_bits / beats)
-        bursts = max(2, level_bursts), READ_AHEAD_BURSTS
+        bursts = min(max(2, level_bursts), MOST_BURSTS - READ_AHEAD_BURSTS), READ_AHEAD_BURSTS
         m.submodules.counts = counts = CountMemory(layout, beats)
         m.submodules.levels = levels = LevelFetcher(layout, beats, prefetch_clocks)
         m.submodules.arbiter = arbiter = ReadArbiter(layout.bus_bits, bursts)

@@ -61,8 +61,9 @@ def _evenness() -> Iterator[tuple[str, str]]:
     yield row("32-bit word, light space", _LEVELS, space="light")
     for offset_bits, gain_bits in ((3, 5), (8, 8)):
         yield row(f"{offset_bits}+{gain_bits} bits", _LEVELS, offset_bits=offset_bits, gain_bits=gain_bits)
-    for index_bits in ((5, 6, 5), 8):
-        yield row(f"codebook of {index_bits} bits", _LEVELS, index_bits=index_bits, segments=4)
+    for index_bits, segments in (((5, 6, 5), 1), ((5, 6, 5), 4), (8, 4)):
+        label = f"codebook of {index_bits} bits, {segments} segment(s)"
+        yield row(label, _LEVELS, index_bits=index_bits, segments=segments)
     for segments in (1, 2, 4, 8):
         yield row(f"curved pixels, {segments} segment(s)", _CURVED_LEVELS, 0.1, segments=segments)
 

@@ -311,6 +311,6 @@ def read_arbiter(b):
     for number, client in enumerate(arbiter.clients):
         b.check(
             "each client gets its own data, in order",
-            client.beat.valid == (beat.valid & (owners[0] == number)),
+            client.beat.valid == b.past(beat.valid & (owners[0] == number)),
         )
     b.cover("every burst is in flight", owners[most - 1])
