@@ -1,6 +1,7 @@
 """The cores that are soaked. Every block is built in each."""
 
 from msgspec import ValidationError
+from msgspec.structs import replace
 
 from tb.stimulus import make_config
 
@@ -122,4 +123,6 @@ def _drawn(rng):
     if rng.random() < 0.4:
         tables["dither"] = {"bits": one_of(1, 2, 4, 4, 4, 6, 8), "mode": one_of("temporal", "spatial")}
         input_bits = one_of(input_bits, between(6, 12))
-    return make_config(width, height, channels, input_bits, output_bits, lanes, **tables)
+    config = make_config(width, height, channels, input_bits, output_bits, lanes, **tables)
+    video = replace(config.video, start_blanked=one_of(False, True))
+    return replace(config, video=video, fpga=one_of("any", "ecp5"))

@@ -133,6 +133,7 @@ class SettingsHost:
         }
         self._in_force, self._settled, self._may_be_live = self._now(), True, False
         self._may_hold = True
+        self._link.corners["blanking set"] += self._config.video.start_blanked
         self.begin(live=False)
 
     def begin(self, *, live, bypassed=()):
@@ -162,7 +163,7 @@ class SettingsHost:
         self._link.corners["blanking set"] += on
 
     def finish(self):
-        self._write("blank_until", loaded=0)
+        self._write("blank_until", **dict.fromkeys(self._registers["blank_until"], 0))
         self._write("control", hold=0, never_stall=0)
         assert self._poll(limit=50), "settings did not come into force between frames"
 

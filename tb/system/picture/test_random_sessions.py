@@ -27,3 +27,10 @@ def test_calibrations_and_resets_under_video(config, seed):
     session = Session(config, seed, beats=1000)
     for kind in ("plain", "calibrate", "reset") * 4:
         session.episode(kind)
+
+
+def test_a_core_that_starts_blanked_is_black_after_a_reset_under_video(seed):
+    session = Session(ageing.AS_INIT, seed, beats=3000)
+    for kind in ("reset", "plain") * 2:
+        session.episode(kind)
+    assert session.corners["frame blanked"]
