@@ -38,9 +38,7 @@ class _Family:
 # block RAM's output, while allowing far too little for the wires.
 _SHALLOW_LOGIC = 'scratchpad -set abc9.script "+&scorr; &sweep; &dc2; &dch -f -r; &if -W 800 -t"'
 _TUNED_SCRIPT = f"{_SHALLOW_LOGIC}\nsynth_ecp5 -nowidelut -top {{top}}"
-# The static placer keeps flip-flops beside their multipliers and RAMs, which the default one does not.
-_TUNED_PLACER = "--placer static"
-# It also drags a reset's synchroniser towards its pin, a whole chip away from the flip-flops that it resets.
+# The static placer drags a reset's synchroniser towards its pin, a whole chip away from the flip-flops that it resets.
 _MIDDLES = {"ecp5-25f": "X36/Y27", "ecp5-45f": "X46/Y36", "ecp5-85f": "X60/Y48"}
 #: `synth_ice40 -dsp`, with the unused bits of RAM blocks set to 0. If those stay undefined, Yosys 0.71 loses some of
 #: the initial contents beside them, and says nothing.
@@ -179,8 +177,8 @@ def synthesize(
     """Without `device`, an ECP5 45F, or an 85F if that is too small. `folder` keeps the netlist and the logs.
 
     `speed` is an ECP5's grade, 8 unless given. The `flow` "stock" is plain `synth_ecp5` and nextpnr's defaults, and
-    "tuned" adds an ABC script, `pack_dsp_file`, another placer and a place for the reset's synchroniser. Other
-    families only have a stock flow.
+    "tuned" adds an ABC script, `-nowidelut`, `pack_dsp_file`, an active-high reset from the middle of the chip and
+    a choice of placer. Other families only have a stock flow.
 
     The core has more ports than a package has pins, so each port gets a flip-flop in place of one. Paths
     through the ports are timed; those flip-flops are not counted.
@@ -193,7 +191,6 @@ def synthesize(
     )
     is_ecp5, speed = family == "ecp5", speed or max(SPEED_GRADES)
     is_tuned = is_ecp5 and flow == "tuned"
-    options = [f"--speed {speed}"] * is_ecp5 + [_TUNED_PLACER] * is_tuned
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="unmura-")))
         cells = _map(design, family, folder, placed=device != "xc7", is_tuned=is_tuned)
@@ -207,6 +204,7 @@ def synthesize(
         if not DEVICES[device][1]:
             cells["RAMB36E1"] = 2 * cells.get("RAMB36E1", 0)
             return Synthesis(device, *_counts(family, cells))
+        options = [f"--speed {speed}"] * is_ecp5 + [f"--placer {_tuned_placer(design, device)}"] * is_tuned
         with stage(f"Placing and routing for {device}"), ThreadPoolExecutor(os.cpu_count()) as pool:
             routed = pool.map(lambda seed: _route(device, options, seed, folder), seeds)
             reports = dict(zip(seeds, routed, strict=True))
@@ -237,6 +235,14 @@ def synthesize(
         clocks,
         multipliers > 0 and (is_tuned or has_dsp_blocks(design.verilog)),
     )
+
+
+def _tuned_placer(design: Design, device: str) -> str:
+    """The static placer keeps flip-flops beside their RAMs, which nextpnr's default, "heap", does not.
+
+    But it leaves a few wires that cross the chip. On an 85F those cost more, once RAM blocks hold the registers.
+    """
+    return "heap" if device == "ecp5-85f" and has_ram_blocks(design.verilog) else "static"
 
 
 def _counts(family: str, cells: dict[str, int]) -> tuple[int, int, int, int]:

@@ -9,10 +9,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tb.stimulus import make_config
-from unmura.hdl.backend.verilog import to_verilog
+from unmura.hdl.backend.verilog import Design, to_verilog
 from unmura.hdl.stream.pipeline import staged, staged_product
 from unmura.host.fpga.dsp_registers import pack_dsp_registers
-from unmura.host.fpga.synth import for_device, run_yowasp, synthesize
+from unmura.host.fpga.synth import _tuned_placer, for_device, run_yowasp, synthesize
 from unmura.sim.tools import run_tool
 from unmura.spec.errors import InputError
 
@@ -223,6 +223,14 @@ def test_the_flow_and_the_speed_grade_reach_the_tools_and_each_clock_is_timed(tm
             total = sum(step.cell + step.wire for step in clock.critical_path)
             assert total == pytest.approx(1000 / clock.fmax_mhz, rel=0.01)
         assert ("does not time" in result.lines("dut")[-1]) == (result is tuned)
+
+
+@pytest.mark.parametrize(
+    ("device", "verilog", "placer"),
+    [("ecp5-85f", "DP16KD #(", "heap"), ("ecp5-85f", "", "static"), ("ecp5-45f", "DP16KD #(", "static")],
+)
+def test_the_tuned_flow_keeps_the_default_placer_for_ram_blocks_on_an_85f(device, verilog, placer):
+    assert _tuned_placer(Design("dut", verilog, ()), device) == placer
 
 
 @pytest.mark.parametrize(
