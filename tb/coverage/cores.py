@@ -34,6 +34,16 @@ THREE_CLOCKS = make_config(
     memory={"bus_bits": 64, "burst_beats": 8, "address_bits": 40},
     clocks={"memory": "separate", "registers": "separate"},
 )
+#: Short bursts on a wide bus, which the counters are written to in lanes.
+WIDE_BUS = make_config(
+    21,
+    4,
+    "mono",
+    6,
+    6,
+    ageing={"block": [1, 1], "memory": "external", "patches": 2, "patch_subpixels": 2},
+    memory={"bus_bits": 256, "burst_beats": 4},
+)
 
 CORES = {
     "external": EXTERNAL,
@@ -41,6 +51,7 @@ CORES = {
     "fixture": FIXTURE,
     "column only": COLUMN_ONLY,
     "three clocks": THREE_CLOCKS,
+    "wide bus": WIDE_BUS,
 }
 #: What each does in a round, after it has been through one episode of every kind.
 EPISODES = {
@@ -49,4 +60,5 @@ EPISODES = {
     "fixture": [*["calibrate"] * 3, "reset", "plain"],
     "column only": ["calibrate", "calibrate", *["reset"] * 4],
     "three clocks": ["plain", "calibrate", "reset", "reset", "live", "failing_counting"],
+    "wide bus": ["plain"],
 }
